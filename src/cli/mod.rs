@@ -1,0 +1,56 @@
+//! The command line: one file for each command.
+
+mod check;
+mod failure;
+mod init;
+mod inspect;
+mod logging;
+mod output;
+mod solve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use failure::Failure;
+use logging::LogFormat;
+use output::Format;
+
+/// Keeps BGP egress links balanced under any one or two failures.
+#[derive(Parser)]
+#[command(name = "evenkeel", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// How to print results
+    #[arg(long, global = true, value_enum, default_value_t)]
+    format: Format,
+    /// How to write logs; EVENKEEL_LOG sets their level
+    #[arg(long, global = true, value_enum, default_value_t)]
+    log_format: LogFormat,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve a problem file
+    Solve(solve::Args),
+    /// Say what is in an MRT dump, a BMP recording, a flow capture or a demand file
+    Inspect(inspect::Args),
+    /// Validate the settings
+    Check(check::Args),
+    /// Print starter settings from the neighbours in an MRT dump or BMP recording
+    Init(init::Args),
+}
+
+/// Runs the `evenkeel` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let Cli { command, format, log_format } = Cli::parse();
+    logging::start(log_format);
+    let result = match command {
+        Command::Solve(args) => solve::run(&args, format),
+        Command::Inspect(args) => inspect::run(&args, format),
+        Command::Check(args) => check::run(&args, format),
+        Command::Init(args) => init::run(&args, format),
+    };
+    result.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,12 @@
+//! `evenkeel solve`.
+
+use super::{Failure, Format};
+
+#[derive(clap::Args)]
+pub struct Args {
+    problem: std::path::PathBuf,
+}
+
+pub fn run(args: &Args, _format: Format) -> Result<(), Failure> {
+    Err(Failure::other(format!("{}: this build cannot read it", args.problem.display())))
+}

@@ -1,0 +1,17 @@
+//! Plain data and its invariants: links, prefixes, the problem, its scenarios and a plan.
+
+mod link;
+mod outcome;
+mod plan;
+mod prefix;
+mod problem;
+mod scenario;
+mod units;
+
+pub use link::{Link, LinkId, LinkName, LinkSet, MAX_LINKS};
+pub use outcome::{Balance, Evaluation, Outcome, Summary};
+pub use plan::{Plan, Ranking, Rankings};
+pub use prefix::{Family, PrefixId, PrefixIndex, canonical_prefix};
+pub use problem::{Network, PrefixEntry, Problem, ProblemBuilder, ProblemError, RiskGroup};
+pub use scenario::{MAX_SCENARIOS, scenarios};
+pub use units::Bps;

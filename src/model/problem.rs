@@ -1,0 +1,234 @@
+//! The solver's input: links, scenarios, and each prefix's demand and freedom.
+
+use std::collections::HashSet;
+
+use ipnet::IpNet;
+
+use super::{Link, LinkId, LinkName, LinkSet, MAX_LINKS, MAX_SCENARIOS, PrefixId, PrefixIndex, scenarios};
+
+/// Links that fail together.
+#[derive(Clone, Debug, PartialEq)]
+pub struct RiskGroup {
+    pub name: String,
+    pub links: LinkSet,
+}
+
+/// The part of a problem that does not depend on prefixes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Network {
+    pub links: Vec<Link>,
+    pub risk_groups: Vec<RiskGroup>,
+    pub max_failures: usize,
+    /// The most prefixes that a plan may rank, not counting reserved ones.
+    pub max_steered: Option<usize>,
+}
+
+impl Network {
+    pub fn link_id(&self, name: &str) -> Option<LinkId> {
+        LinkId::first(self.links.len()).find(|id| &*self.links[id.index()].name == name)
+    }
+
+    pub fn names(&self, links: impl IntoIterator<Item = LinkId>) -> Vec<LinkName> {
+        links.into_iter().map(|id| self.links[id.index()].name.clone()).collect()
+    }
+
+    /// A scenario's label: `none`, or the failed links joined by `+`.
+    pub fn label(&self, failed: LinkSet) -> String {
+        if failed.is_empty() { "none".to_owned() } else { self.names(failed.iter()).join("+") }
+    }
+}
+
+/// Why a problem cannot be built.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum ProblemError {
+    #[error("there are {0} links; there must be 1 to {MAX_LINKS}")]
+    LinkCount(usize),
+    #[error("two links are named {0:?}")]
+    RepeatedLink(LinkName),
+    #[error("link {0:?}: capacity must be above zero, from 1e-30 to 1e30")]
+    Capacity(LinkName),
+    #[error(
+        "{links} links with max_failures = {max_failures} and the risk groups make more than {MAX_SCENARIOS} scenarios; \
+         lower max_failures"
+    )]
+    TooManyScenarios { links: usize, max_failures: usize },
+    #[error("prefix {prefix}: {fault}")]
+    Prefix { prefix: IpNet, fault: &'static str },
+}
+
+/// Keeps every sum, ratio and square of demands and capacities finite.
+const MAGNITUDE: f64 = 1e30;
+
+#[derive(Clone, Debug)]
+struct Row {
+    prefix: IpNet,
+    demand: f64,
+    start: u32,
+    offers: u16,
+    reserved: bool,
+}
+
+/// One prefix of a problem. The three slices have one element for each link that offers it.
+#[derive(Clone, Copy, Debug)]
+pub struct PrefixEntry<'a> {
+    pub prefix: IpNet,
+    pub demand: f64,
+    /// The links in the order that BGP picks them unaided.
+    pub default: &'a [LinkId],
+    /// The same links tier by tier, in the order that each tier listed them.
+    pub listed: &'a [LinkId],
+    /// The tier at each position of `default` and of `listed`: 0 is best, and it rises in steps of one.
+    pub tier_at: &'a [u8],
+    /// It holds a steering slot already, so ranking it does not count against `max_steered`.
+    pub reserved: bool,
+}
+
+impl<'a> PrefixEntry<'a> {
+    /// The tiers, best first.
+    pub fn tiers(&self) -> impl Iterator<Item = &'a [LinkId]> + use<'a> {
+        let mut rest = self.listed;
+        self.tier_at.chunk_by(|a, b| a == b).filter_map(move |run| rest.split_off(..run.len()))
+    }
+}
+
+/// Collects and checks a problem's prefixes.
+#[derive(Clone, Debug)]
+pub struct ProblemBuilder {
+    network: Network,
+    scenarios: Vec<LinkSet>,
+    rows: Vec<Row>,
+    default: Vec<LinkId>,
+    listed: Vec<LinkId>,
+    tier_at: Vec<u8>,
+}
+
+impl ProblemBuilder {
+    pub fn new(network: Network) -> Result<ProblemBuilder, ProblemError> {
+        if !(1..=MAX_LINKS).contains(&network.links.len()) {
+            return Err(ProblemError::LinkCount(network.links.len()));
+        }
+        let mut names = HashSet::new();
+        for link in &network.links {
+            if !names.insert(&link.name) {
+                return Err(ProblemError::RepeatedLink(link.name.clone()));
+            }
+            if !(1.0 / MAGNITUDE..=MAGNITUDE).contains(&link.capacity) {
+                return Err(ProblemError::Capacity(link.name.clone()));
+            }
+        }
+        let groups = network.risk_groups.iter().map(|group| group.links);
+        let scenarios = scenarios(network.links.len(), network.max_failures, groups)?;
+        Ok(ProblemBuilder { network, scenarios, rows: vec![], default: vec![], listed: vec![], tier_at: vec![] })
+    }
+
+    /// Adds a prefix, or leaves the builder as it was. A prefix with no links follows the one that covers it.
+    pub fn push(&mut self, entry: PrefixEntry<'_>) -> Result<(), ProblemError> {
+        let refuse = |fault| ProblemError::Prefix { prefix: entry.prefix, fault };
+        self.check(&entry).map_err(refuse)?;
+        let start = u32::try_from(self.default.len()).map_err(|_| refuse("the problem has over 4 billion routes"))?;
+        let PrefixEntry { prefix, demand, reserved, .. } = entry;
+        self.rows.push(Row { prefix, demand, start, offers: entry.default.len() as u16, reserved });
+        self.default.extend_from_slice(entry.default);
+        self.listed.extend_from_slice(entry.listed);
+        self.tier_at.extend_from_slice(entry.tier_at);
+        Ok(())
+    }
+
+    fn check(&self, entry: &PrefixEntry<'_>) -> Result<(), &'static str> {
+        if entry.prefix != entry.prefix.trunc() {
+            return Err("it has host bits set");
+        }
+        if !(0.0..=MAGNITUDE).contains(&entry.demand) {
+            return Err("demand must be a number from 0 to 1e30");
+        }
+        let mut seen = LinkSet::EMPTY;
+        if !entry.listed.iter().all(|&link| link.index() < self.network.links.len() && seen.insert(link)) {
+            return Err("its tiers repeat a link or name an unknown one");
+        }
+        let steps_by_one = entry.tier_at.windows(2).all(|pair| matches!(pair[1].checked_sub(pair[0]), Some(0 | 1)));
+        if entry.tier_at.len() != entry.listed.len() || entry.tier_at.first() > Some(&0) || !steps_by_one {
+            return Err("one of its tiers is empty");
+        }
+        let set = |links: &[LinkId]| links.iter().copied().collect::<LinkSet>();
+        if entry.default.len() != entry.listed.len() || set(entry.default) != seen {
+            return Err("its default must list exactly the links of its tiers");
+        }
+        let by_default = PrefixEntry { listed: entry.default, ..*entry };
+        if !entry.tiers().zip(by_default.tiers()).all(|(listed, default)| set(listed) == set(default)) {
+            return Err("its default puts a lower tier before a higher one");
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Problem, ProblemError> {
+        let index = PrefixIndex::new(self.rows.iter().map(|row| row.prefix).collect());
+        let mut row_of = vec![None; index.prefixes().len()];
+        let mut places = Vec::with_capacity(self.rows.len());
+        for (row, id) in self.rows.iter().zip((0..).map(PrefixId)) {
+            let place = index.find(row.prefix).filter(|place| row_of[place.index()].replace(id).is_none());
+            places.push(place.ok_or(ProblemError::Prefix { prefix: row.prefix, fault: "it is listed twice" })?);
+        }
+        let row_of: Vec<PrefixId> = row_of.into_iter().flatten().collect();
+        let covers = places.into_iter().map(|place| Some(row_of[index.parent(place)?.index()])).collect();
+        Ok(Problem { parts: self, index, row_of, covers })
+    }
+}
+
+/// A checked problem. Prefixes keep the order in which they were added.
+#[derive(Debug)]
+pub struct Problem {
+    parts: ProblemBuilder,
+    index: PrefixIndex,
+    row_of: Vec<PrefixId>,
+    covers: Vec<Option<PrefixId>>,
+}
+
+impl Problem {
+    pub fn network(&self) -> &Network {
+        &self.parts.network
+    }
+
+    pub fn links(&self) -> &[Link] {
+        &self.parts.network.links
+    }
+
+    /// The failed links of each scenario; the first is always empty.
+    pub fn scenarios(&self) -> &[LinkSet] {
+        &self.parts.scenarios
+    }
+
+    pub fn prefix_count(&self) -> usize {
+        self.parts.rows.len()
+    }
+
+    pub fn entry(&self, id: PrefixId) -> PrefixEntry<'_> {
+        let ProblemBuilder { rows, default, listed, tier_at, .. } = &self.parts;
+        let row = &rows[id.index()];
+        let span = row.start as usize..row.start as usize + usize::from(row.offers);
+        PrefixEntry {
+            prefix: row.prefix,
+            demand: row.demand,
+            default: &default[span.clone()],
+            listed: &listed[span.clone()],
+            tier_at: &tier_at[span],
+            reserved: row.reserved,
+        }
+    }
+
+    pub fn entries(&self) -> impl ExactSizeIterator<Item = (PrefixId, PrefixEntry<'_>)> {
+        (0..self.prefix_count() as u32).map(|id| (PrefixId(id), self.entry(PrefixId(id))))
+    }
+
+    pub fn find(&self, prefix: IpNet) -> Option<PrefixId> {
+        self.index.find(prefix).map(|place| self.row_of[place.index()])
+    }
+
+    /// The longest other prefix that covers this one; it takes the traffic when all of this one's links are down.
+    pub fn cover(&self, id: PrefixId) -> Option<PrefixId> {
+        self.covers[id.index()]
+    }
+
+    pub fn total_demand(&self) -> f64 {
+        self.parts.rows.iter().fold(0.0, |total, row| total + row.demand)
+    }
+}

@@ -1,0 +1,104 @@
+//! The operator's file, parsed into checked types.
+//!
+//! Each section has a file with its keys, their defaults and their checks. [`Settings::load`] applies the environment,
+//! makes paths absolute and runs every check, so the rest of the program can trust what it gets.
+
+mod demand;
+mod error;
+mod links;
+mod planner;
+mod policies;
+mod routes;
+mod source;
+mod values;
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+pub use demand::*;
+pub use error::SettingsError;
+use error::{Fault, ensure};
+pub use links::*;
+pub use planner::*;
+pub use policies::*;
+pub use routes::*;
+
+/// Everything in the settings file.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    #[serde(default = "default_state_dir")]
+    pub state_dir: PathBuf,
+    #[serde(default)]
+    pub http: HttpSettings,
+    #[serde(default)]
+    pub routes: RouteSettings,
+    #[serde(default)]
+    pub demand: DemandSettings,
+    #[serde(default)]
+    pub planner: PlannerSettings,
+    #[serde(default)]
+    pub links: Vec<LinkSettings>,
+    #[serde(default)]
+    pub risk_groups: Vec<RiskGroupSettings>,
+    #[serde(default)]
+    pub policies: Vec<PolicySettings>,
+}
+
+fn default_state_dir() -> PathBuf {
+    "state".into()
+}
+
+/// The `[http]` section.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct HttpSettings {
+    pub listen: SocketAddr,
+    /// The most scenarios with series of their own in `/metrics`.
+    pub max_scenarios: usize,
+}
+
+impl Default for HttpSettings {
+    fn default() -> Self {
+        HttpSettings { listen: ([127, 0, 0, 1], 9790).into(), max_scenarios: 1000 }
+    }
+}
+
+impl Settings {
+    /// Reads a settings file and the `EVENKEEL_*` environment.
+    pub fn load(path: &Path) -> Result<Settings, SettingsError> {
+        let load = || {
+            let absolute = std::path::absolute(path).map_err(Fault::whole_file)?;
+            let environment = std::env::vars_os()
+                .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
+            Self::from_text(&source::read(path)?, absolute.parent().unwrap_or(&absolute), environment)
+        };
+        load().map_err(|fault| fault.in_file(path))
+    }
+
+    /// Reads settings from text alone; relative paths start at `base`.
+    pub fn parse(text: &str, base: &Path) -> Result<Settings, SettingsError> {
+        Self::from_text(text, base, []).map_err(|fault| fault.in_file(Path::new("settings")))
+    }
+
+    fn from_text(
+        text: &str,
+        base: &Path,
+        environment: impl IntoIterator<Item = (String, String)>,
+    ) -> Result<Settings, Fault> {
+        let mut settings: Settings = source::parse(text, environment)?;
+        settings.state_dir = base.join(&settings.state_dir);
+        settings.routes.anchor_paths(base);
+        settings.demand.anchor_paths(base);
+        settings.policies.iter_mut().for_each(|policy| policy.anchor_paths(base));
+        links::check(&settings)?;
+        routes::check(&settings)?;
+        demand::check(&settings)?;
+        planner::check(&settings)?;
+        policies::check(&settings)?;
+        ensure(settings.http.max_scenarios > 0, "http.max_scenarios", "it must be at least 1")?;
+        Ok(settings)
+    }
+}

@@ -1,0 +1,107 @@
+//! The `[planner]` section.
+
+use std::fmt;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use super::error::{Fault, ensure};
+use super::{Settings, values};
+use crate::model::LinkName;
+
+/// The `[planner]` section.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PlannerSettings {
+    #[serde(deserialize_with = "values::duration")]
+    pub interval: Duration,
+    pub max_failures: usize,
+    pub max_steered: usize,
+    pub max_extra_as_hops: u32,
+    /// Scales the solver's work; 1 is normal.
+    pub effort: f64,
+    /// The share of the score that a new plan must gain.
+    pub min_gain: f64,
+    /// The share of traffic whose first choice may change in one cycle.
+    pub max_moved_share: f64,
+    pub community: Community,
+    /// These prefixes and their more-specifics always follow BGP's default.
+    #[serde(deserialize_with = "values::prefixes")]
+    pub never_steer: Vec<IpNet>,
+    pub prefer: Vec<Preference>,
+}
+
+impl Default for PlannerSettings {
+    fn default() -> Self {
+        PlannerSettings {
+            interval: Duration::from_secs(60),
+            max_failures: 2,
+            max_steered: 2000,
+            max_extra_as_hops: 2,
+            effort: 1.0,
+            min_gain: 0.01,
+            max_moved_share: 0.25,
+            community: Community { asn: 4_200_001_790, function: 1790 },
+            never_steer: Vec::new(),
+            prefer: Vec::new(),
+        }
+    }
+}
+
+impl PlannerSettings {
+    /// The longest ranking, which is also what its first link adds to local preference.
+    pub fn ranks(&self) -> usize {
+        self.max_failures.clamp(2, 15) + 1
+    }
+}
+
+/// One `[[planner.prefer]]` entry: inside each tier of these prefixes and their more-specifics, these links go first.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Preference {
+    #[serde(deserialize_with = "values::prefixes")]
+    pub prefixes: Vec<IpNet>,
+    #[serde(deserialize_with = "values::list")]
+    pub links: Vec<LinkName>,
+}
+
+/// The first two parts of the large community on a ranked route. The third is what was added to local preference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Community {
+    pub asn: u32,
+    pub function: u32,
+}
+
+impl TryFrom<String> for Community {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let parse = |(asn, function): (&str, &str)| {
+            Some(Community { asn: asn.parse().ok()?, function: function.parse().ok()? })
+        };
+        text.split_once(':').and_then(parse).ok_or(format!("{text:?} is not two numbers, like \"64500:1790\""))
+    }
+}
+
+impl fmt::Display for Community {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.asn, self.function)
+    }
+}
+
+pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
+    let planner = &settings.planner;
+    ensure(planner.interval >= Duration::from_millis(100), "planner.interval", "it must be at least \"100ms\"")?;
+    ensure((0.01..=100.0).contains(&planner.effort), "planner.effort", "it must be from 0.01 to 100")?;
+    for (key, share) in [("planner.min_gain", planner.min_gain), ("planner.max_moved_share", planner.max_moved_share)] {
+        ensure((0.0..=1.0).contains(&share), key, "it must be a share from 0 to 1, like 0.05 for 5%")?;
+    }
+    for (position, rule) in planner.prefer.iter().enumerate() {
+        let key = |field: &str| format!("planner.prefer[{position}].{field}");
+        ensure(!rule.prefixes.is_empty(), key("prefixes"), "it is empty; name at least one prefix")?;
+        settings.check_link_names(&key("links"), &rule.links)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,60 @@
+//! Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, or a legacy code page.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// Decoded text, and whether its non-ASCII characters can be trusted.
+pub struct Decoded<'a> {
+    pub text: Cow<'a, str>,
+    /// The bytes were in no Unicode encoding, or were damaged; only their ASCII is certain.
+    pub guessed: bool,
+}
+
+pub fn decode(bytes: &[u8]) -> Decoded<'_> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    Decoded { text, guessed: damaged || encoding == WINDOWS_1252 }
+}
+
+fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+    // Mostly-ASCII UTF-16 has a zero in every other byte.
+    let head = &bytes[..bytes.len().min(1024)];
+    let zeros = |offset: usize| head.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    match (zeros(0) * 4 > head.len(), zeros(1) * 4 > head.len()) {
+        (false, true) => UTF_16LE,
+        (true, false) => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}
+
+/// Text from outside, made safe for one line of a terminal or log.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unicode_encodings_read_alike() {
+        let text = "name = \"Zürich\"\n";
+        for mark in ["", "\u{feff}"] {
+            let marked = format!("{mark}{text}");
+            let little = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [marked.clone().into_bytes(), little, big] {
+                let decoded = decode(&bytes);
+                assert_eq!((&*decoded.text, decoded.guessed), (text, false));
+            }
+        }
+    }
+
+    #[test]
+    fn a_code_page_is_marked_as_a_guess() {
+        let decoded = decode(b"Z\xfcrich");
+        assert_eq!((&*decoded.text, decoded.guessed), ("Zürich", true));
+    }
+}

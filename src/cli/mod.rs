@@ -7,6 +7,7 @@ mod inspect;
 mod logging;
 mod output;
 mod solve;
+mod summary;
 
 use std::process::ExitCode;
 

@@ -1,5 +1,6 @@
 //! Links, and small sets of them.
 
+use std::ops::{BitAnd, BitOr, Sub};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -66,6 +67,33 @@ impl LinkSet {
                 Some(LinkId(base + bit as u8))
             })
         })
+    }
+}
+
+impl BitAnd for LinkSet {
+    type Output = LinkSet;
+
+    #[inline]
+    fn bitand(self, other: LinkSet) -> LinkSet {
+        LinkSet(std::array::from_fn(|word| self.0[word] & other.0[word]))
+    }
+}
+
+impl BitOr for LinkSet {
+    type Output = LinkSet;
+
+    #[inline]
+    fn bitor(self, other: LinkSet) -> LinkSet {
+        LinkSet(std::array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+}
+
+impl Sub for LinkSet {
+    type Output = LinkSet;
+
+    #[inline]
+    fn sub(self, other: LinkSet) -> LinkSet {
+        LinkSet(std::array::from_fn(|word| self.0[word] & !other.0[word]))
     }
 }
 

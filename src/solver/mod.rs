@@ -1,1 +1,24 @@
-//! The solver module.
+//! Plans and their figures: pure functions of a [`Problem`](crate::model::Problem), with no clock and no async.
+//!
+//! [`evaluate`] scores a plan, [`greedy`] is the method of Qiu and Gao, [`refine`] searches for a better plan,
+//! [`revise`] does so calmly from the plan in force, and [`floors`] says how good any plan could be.
+
+mod cause;
+mod evaluate;
+mod file;
+mod floor;
+mod greedy;
+mod lattice;
+mod ranking;
+mod refine;
+mod report;
+mod revise;
+
+pub use cause::Cause;
+pub use evaluate::{evaluate, evaluate_failure, moved_share};
+pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_problem};
+pub use floor::{Floor, floors};
+pub use greedy::greedy;
+pub use refine::{Search, refine};
+pub use report::{PlanReport, ScenarioReport, Summaries};
+pub use revise::{Calm, Revision, revise};

@@ -1,0 +1,132 @@
+//! Why a scenario is as bad as it is.
+
+use std::cmp::Reverse;
+use std::fmt;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use super::Floor;
+use super::ranking::{forwarding_order, forwarding_tiers};
+use crate::model::{LinkId, LinkName, LinkSet, Plan, PrefixId, Problem};
+
+/// A bound that comes to this share of ω explains it.
+const EXPLAINS: f64 = 0.95;
+/// How many of the prefixes that weigh most on a link are tried as the one too large to place.
+const SUSPECTS: usize = 256;
+/// How many links a sentence names.
+const NAMED: usize = 6;
+
+/// What keeps a scenario's ω from being lower. Each `utilisation` is a level that no plan can go below.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Cause {
+    /// The live links together are this full.
+    Capacity { utilisation: f64 },
+    /// Traffic with no other way out fills these links.
+    Bottleneck { links: Vec<LinkName>, utilisation: f64 },
+    /// One prefix alone fills the largest link that it may use.
+    LargePrefix { prefix: IpNet, link: LinkName, utilisation: f64 },
+    /// Every steering slot is taken.
+    SteeringLimit { max_steered: usize, utilisation: f64 },
+    /// Prefixes move whole, and one ranking serves every scenario.
+    Compromise { utilisation: f64 },
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let percent = |utilisation: &f64| format!("{:.0}%", utilisation * 100.0);
+        match self {
+            Cause::Capacity { utilisation } => write!(f, "The live links together are {} full.", percent(utilisation)),
+            Cause::Bottleneck { links, utilisation } => {
+                let mut names = links[..links.len().min(NAMED)].join(", ");
+                if links.len() > NAMED {
+                    names += &format!(" and {} more", links.len() - NAMED);
+                }
+                write!(f, "Traffic with no other way out fills {names} to {}.", percent(utilisation))
+            }
+            Cause::LargePrefix { prefix, link, utilisation } => {
+                write!(f, "{prefix} alone fills {link}, the largest link it may use, to {}.", percent(utilisation))
+            }
+            Cause::SteeringLimit { max_steered, utilisation } => {
+                write!(f, "All {max_steered} steering slots are taken; the floor is {}.", percent(utilisation))
+            }
+            Cause::Compromise { utilisation } => write!(
+                f,
+                "Prefixes move whole and one ranking serves every scenario; the floor is {}.",
+                percent(utilisation)
+            ),
+        }
+    }
+}
+
+/// Finds the causes of one plan's scenarios.
+pub struct Diagnosis<'a> {
+    problem: &'a Problem,
+    /// Prefixes with the utilisation that each would cause on its smallest link, highest first.
+    suspects: Vec<(f64, PrefixId)>,
+    exhausted_limit: Option<usize>,
+}
+
+impl<'a> Diagnosis<'a> {
+    pub fn new(problem: &'a Problem, plan: &Plan) -> Diagnosis<'a> {
+        let unsteered = Plan::default();
+        let weigh = |id, demand: f64| {
+            let capacities =
+                forwarding_order(problem, &unsteered, id).map(|link| problem.links()[link.index()].capacity);
+            (demand / capacities.fold(f64::INFINITY, f64::min), id)
+        };
+        let loaded = problem.entries().filter(|(_, entry)| entry.demand > 0.0);
+        let mut suspects: Vec<_> = loaded.map(|(id, entry)| weigh(id, entry.demand)).collect();
+        let heaviest_first = |&(weight, id): &(f64, PrefixId)| (Reverse(weight.to_bits()), id);
+        if suspects.len() > SUSPECTS {
+            suspects.select_nth_unstable_by_key(SUSPECTS, heaviest_first);
+            suspects.truncate(SUSPECTS);
+        }
+        suspects.sort_unstable_by_key(heaviest_first);
+        let slots = plan.rankings.keys().filter(|&&id| !problem.entry(id).reserved).count();
+        Diagnosis { problem, suspects, exhausted_limit: problem.network().max_steered.filter(|&limit| slots >= limit) }
+    }
+
+    pub fn cause(&self, failed: LinkSet, omega: f64, floor: &Floor) -> Cause {
+        let (network, utilisation) = (self.problem.network(), floor.balance.omega);
+        if let Some(cause) = self.large_prefix(failed, utilisation.max(omega * EXPLAINS)) {
+            cause
+        } else if utilisation < omega * EXPLAINS {
+            match self.exhausted_limit {
+                Some(max_steered) => Cause::SteeringLimit { max_steered, utilisation },
+                None => Cause::Compromise { utilisation },
+            }
+        } else if floor.bottleneck.len() + failed.len() == network.links.len() {
+            Cause::Capacity { utilisation }
+        } else {
+            Cause::Bottleneck { links: network.names(floor.bottleneck.iter()), utilisation }
+        }
+    }
+
+    /// The prefix that fills its largest usable link the most, if that is beyond `threshold`.
+    fn large_prefix(&self, failed: LinkSet, mut threshold: f64) -> Option<Cause> {
+        let capacity = |link: &LinkId| self.problem.links()[link.index()].capacity;
+        let largest_live = |tier: &[LinkId]| {
+            tier.iter()
+                .copied()
+                .filter(|&link| !failed.contains(link))
+                .max_by(|a, b| capacity(a).total_cmp(&capacity(b)))
+        };
+        let mut found = None;
+        for &(at_most, id) in &self.suspects {
+            if at_most <= threshold {
+                break;
+            }
+            let Some(link) = forwarding_tiers(self.problem, id).find_map(largest_live) else { continue };
+            let entry = self.problem.entry(id);
+            let utilisation = entry.demand / capacity(&link);
+            if utilisation > threshold {
+                threshold = utilisation;
+                let link = self.problem.links()[link.index()].name.clone();
+                found = Some(Cause::LargePrefix { prefix: entry.prefix, link, utilisation });
+            }
+        }
+        found
+    }
+}

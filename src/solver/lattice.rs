@@ -1,0 +1,56 @@
+//! How a problem's scenarios contain one another.
+//!
+//! The *regular* scenarios are all sets of up to `max_failures` links, so each of their subsets is a scenario too. The
+//! rest are the risk groups that are larger than that.
+
+use foldhash::HashMap;
+
+use crate::model::{LinkId, LinkSet, Problem};
+
+pub struct Lattice {
+    links: usize,
+    /// The size of the largest regular scenario.
+    pub depth: usize,
+    /// How many scenarios are regular; they come first.
+    pub regular: usize,
+    /// For each scenario smaller than `depth` and each link, the scenario in which that link has failed too.
+    wider: Vec<u32>,
+    /// For each link, the scenarios past the regular ones that hold it.
+    pub groups_of: Vec<Vec<usize>>,
+}
+
+impl Lattice {
+    pub fn new(problem: &Problem) -> Lattice {
+        let (links, scenarios) = (problem.links().len(), problem.scenarios());
+        let depth = problem.network().max_failures.min(links - 1);
+        let regular = scenarios.partition_point(|failed| failed.len() <= depth);
+        let position: HashMap<LinkSet, u32> = scenarios[..regular].iter().copied().zip(0..).collect();
+        let mut wider = Vec::new();
+        for &failed in scenarios.iter().take_while(|failed| failed.len() < depth) {
+            wider.extend(LinkId::first(links).map(|link| position[&(failed | LinkSet::from_iter([link]))]));
+        }
+        let mut groups_of = vec![Vec::new(); links];
+        for (scenario, failed) in scenarios.iter().enumerate().skip(regular) {
+            failed.iter().for_each(|link| groups_of[link.index()].push(scenario));
+        }
+        Lattice { links, depth, regular, wider, groups_of }
+    }
+
+    /// The regular scenario in which `link` has failed as well, if there is one.
+    #[inline]
+    pub fn with(&self, scenario: usize, link: LinkId) -> Option<usize> {
+        self.wider.get(scenario * self.links + link.index()).map(|&wider| wider as usize)
+    }
+
+    /// Adds to each regular scenario's row the rows of all its subsets.
+    pub fn sum_subsets(&self, rows: &mut [f64], width: usize) {
+        for link in LinkId::first(self.links) {
+            for (narrow, wide) in (0..).map_while(|narrow| Some((narrow, self.with(narrow, link)?))) {
+                if wide != narrow {
+                    let (before, after) = rows.split_at_mut(wide * width);
+                    after.iter_mut().zip(&before[narrow * width..][..width]).for_each(|(sum, part)| *sum += part);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! What a ranking means for one prefix, and which rankings it may have.
+
+use std::iter::successors;
+
+use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
+
+/// A prefix, then each prefix that covers it, longest first.
+pub fn chain(problem: &Problem, id: PrefixId) -> impl Iterator<Item = PrefixId> {
+    successors(Some(id), |&id| problem.cover(id))
+}
+
+/// The links that a prefix's traffic tries, in order, with repeats.
+pub fn forwarding_order<'a>(problem: &'a Problem, plan: &'a Plan, id: PrefixId) -> impl Iterator<Item = LinkId> + 'a {
+    chain(problem, id).flat_map(|id| plan.ranking(id).iter().chain(problem.entry(id).default)).copied()
+}
+
+/// The tiers that a prefix's traffic tries, in order.
+pub fn forwarding_tiers(problem: &Problem, id: PrefixId) -> impl Iterator<Item = &[LinkId]> {
+    chain(problem, id).flat_map(|id| problem.entry(id).tiers())
+}
+
+/// All of a prefix's links: its ranking, then the rest of its default.
+pub fn full_order(entry: &PrefixEntry<'_>, ranking: &[LinkId]) -> Ranking {
+    let mut seen = LinkSet::EMPTY;
+    ranking.iter().chain(entry.default).copied().filter(|&link| seen.insert(link)).collect()
+}
+
+/// Whether some tier leaves a choice.
+pub fn has_choice(entry: &PrefixEntry<'_>) -> bool {
+    entry.tier_at.windows(2).any(|pair| pair[0] == pair[1])
+}
+
+/// The ranking that gives a prefix this full order, or none if its default does.
+///
+/// It names a link for each of `max_failures` failures even where the default would pick the same one, so that a
+/// steered prefix does not depend on the router's tie-breaks.
+pub fn ranking_for(problem: &Problem, entry: &PrefixEntry<'_>, order: &[LinkId]) -> Option<Ranking> {
+    let place = |link: &LinkId| entry.default.iter().position(|other| other == link);
+    let needed = order.windows(2).rposition(|pair| place(&pair[0]) > place(&pair[1]))? + 1;
+    let pinned = problem.network().max_failures.saturating_add(1).min(order.len());
+    Some(Ranking::from_slice(&order[..needed.max(pinned)]))
+}

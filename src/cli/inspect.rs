@@ -1,12 +1,16 @@
 //! `evenkeel inspect`.
 
+mod demand;
+
 use super::{Failure, Format};
 
 #[derive(clap::Args)]
 pub struct Args {
     file: std::path::PathBuf,
+    #[command(flatten)]
+    demand: demand::Options,
 }
 
-pub fn run(args: &Args, _format: Format) -> Result<(), Failure> {
-    Err(Failure::other(format!("{}: this build cannot read it", args.file.display())))
+pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+    demand::run(&args.file, &args.demand, format)
 }

@@ -1,0 +1,146 @@
+//! From the samples of all files to one rate for each prefix.
+//!
+//! Rows without a time add up. Rows with one are grouped into periods, in which a prefix with no row was idle, and the
+//! statistic is taken over the periods.
+
+use foldhash::{HashMap, HashMapExt};
+use ipnet::IpNet;
+
+use super::error::{Cause, DemandError};
+use super::sample::{Amount, Sample, Span};
+use crate::demand::statistic::summarise;
+use crate::settings::DemandSettings;
+
+/// Samples of one prefix in two files are from two routers, not from two periods, if they are closer than this.
+const SAME_PERIOD_SECONDS: f64 = 30.0;
+/// Periods may be this many times longer than one another before the rows look like single flows.
+const MAX_INTERVAL_SPREAD: f64 = 10.0;
+
+/// A sample, and the position of its file.
+type Filed = (usize, Sample);
+
+/// Returns rates in bit/s, sorted, or an error with the position of the file at fault.
+pub(super) fn combine(
+    samples: Vec<Filed>,
+    settings: &DemandSettings,
+) -> Result<Vec<(IpNet, f64)>, (usize, DemandError)> {
+    let (mut timed, untimed): (Vec<Filed>, Vec<Filed>) =
+        samples.into_iter().partition(|(_, sample)| sample.time.is_some());
+    let given = settings.file_interval.map(|interval| interval.as_secs_f64());
+    let mut rates = Vec::with_capacity(untimed.len());
+    for (file, sample) in untimed {
+        rates.push((sample.prefix, rate(&sample, given).ok_or_else(|| (file, no_interval()))?));
+    }
+    timed.sort_by(|a, b| time(a).total_cmp(&time(b)));
+    check_intervals(&timed)?;
+    let interval = given.or_else(|| usual_gap(&timed)).or_else(|| until_written(&timed));
+    let newest = timed.last().map_or(0.0, time);
+    let in_window = |period: &&[Filed]| {
+        settings
+            .window
+            .is_none_or(|window| period.last().is_some_and(|last| newest - time(last) < window.as_secs_f64()))
+    };
+    let periods: Vec<&[Filed]> = periods(&timed, interval).into_iter().filter(in_window).collect();
+    let mut by_period = Vec::new();
+    for (position, period) in periods.iter().enumerate() {
+        for (file, sample) in *period {
+            by_period.push(((sample.prefix, position), rate(sample, interval).ok_or_else(|| (*file, no_interval()))?));
+        }
+    }
+    for series in add_up(by_period).chunk_by(|(a, _), (b, _)| a.0 == b.0) {
+        let mut values: Vec<f64> = series.iter().map(|&(_, rate)| rate).collect();
+        rates.push((series[0].0.0, summarise(settings.statistic, &mut values, periods.len())));
+    }
+    Ok(add_up(rates))
+}
+
+/// Sorts by key, and adds the rates of equal keys.
+pub(in crate::demand) fn add_up<K: Ord + Copy>(mut rates: Vec<(K, f64)>) -> Vec<(K, f64)> {
+    rates.sort_by_key(|&(key, _)| key);
+    rates.dedup_by(|(key, rate), (kept_key, kept)| {
+        *kept += if key == kept_key { *rate } else { 0.0 };
+        key == kept_key
+    });
+    rates
+}
+
+fn time((_, sample): &Filed) -> f64 {
+    sample.time.unwrap_or_default()
+}
+
+fn seconds(sample: &Sample, interval: Option<f64>) -> Option<f64> {
+    match sample.amount {
+        Amount::Bps(_) => None,
+        Amount::Bits { over: Span::Stated(seconds), .. } => Some(seconds),
+        Amount::Bits { .. } => interval,
+    }
+}
+
+fn rate(sample: &Sample, interval: Option<f64>) -> Option<f64> {
+    match sample.amount {
+        Amount::Bps(rate) => Some(rate),
+        Amount::Bits { bits, .. } => Some(bits / seconds(sample, interval)?),
+    }
+}
+
+fn no_interval() -> DemandError {
+    Cause::Ambiguous.error(
+        "it counts bytes but does not say over what time; add an `interval` column, or give the time \
+         (`demand.file_interval`, or `inspect --interval`)",
+    )
+}
+
+/// Single flows start and end at any time, and adding up their rates would overstate demand.
+fn check_intervals(timed: &[Filed]) -> Result<(), (usize, DemandError)> {
+    let mut ranges: HashMap<usize, (f64, f64)> = HashMap::new();
+    for (file, seconds) in timed.iter().filter_map(|(file, sample)| Some((*file, seconds(sample, None)?))) {
+        let (shortest, longest) = ranges.entry(file).or_insert((seconds, seconds));
+        (*shortest, *longest) = (shortest.min(seconds), longest.max(seconds));
+        if *longest > *shortest * MAX_INTERVAL_SPREAD {
+            let why = format!("its rows cover from {shortest} to {longest} seconds, like single flows");
+            return Err((file, Cause::Ambiguous.error(format!("{why}; add them up over equal periods first"))));
+        }
+    }
+    Ok(())
+}
+
+/// The median time from one period to the next, if it could be a polling interval.
+fn usual_gap(timed: &[Filed]) -> Option<f64> {
+    let starts: Vec<f64> = periods(timed, None).iter().filter_map(|period| period.first()).map(time).collect();
+    let mut gaps: Vec<f64> = starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    gaps.sort_by(f64::total_cmp);
+    gaps.get(gaps.len().checked_sub(1)? / 2).copied().filter(|&gap| gap >= 1.0)
+}
+
+fn until_written(timed: &[Filed]) -> Option<f64> {
+    let seconds = timed.iter().filter_map(|(_, sample)| match sample.amount {
+        Amount::Bits { over: Span::UntilWritten(seconds), .. } if seconds >= 1.0 => Some(seconds),
+        _ => None,
+    });
+    seconds.max_by(f64::total_cmp)
+}
+
+/// Cuts samples, sorted by time, into periods. A poller stamps each row of one round a little later than the last, so a
+/// period ends only when a prefix comes round again or its interval is over.
+fn periods(timed: &[Filed], interval: Option<f64>) -> Vec<&[Filed]> {
+    let mut periods = Vec::new();
+    let mut seen: HashMap<IpNet, usize> = HashMap::new();
+    let (mut start, mut end) = (0, 0);
+    for moment in timed.chunk_by(|a, b| time(a) == time(b)) {
+        let elapsed = time(&moment[0]) - time(&timed[start]);
+        let ends_period = |(file, sample): &Filed| match (seen.get(&sample.prefix), seconds(sample, interval)) {
+            (Some(earlier), _) if earlier == file => true,
+            (_, Some(seconds)) => elapsed >= seconds * 0.95,
+            (earlier, None) => earlier.is_some() && elapsed >= SAME_PERIOD_SECONDS,
+        };
+        if end > start && moment.iter().any(ends_period) {
+            periods.push(&timed[start..end]);
+            seen = HashMap::new();
+            start = end;
+        }
+        seen.extend(moment.iter().map(|(file, sample)| (sample.prefix, *file)));
+        end += moment.len();
+    }
+    periods.extend(Some(&timed[start..]).filter(|period| !period.is_empty()));
+    periods
+}

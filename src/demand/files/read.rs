@@ -1,0 +1,106 @@
+//! Reading a set of demand files, all or nothing.
+
+use std::collections::HashMap;
+use std::fs;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use ipnet::IpNet;
+
+use super::combine::combine;
+use super::error::{Cause, DemandError};
+use super::parse::parse;
+use crate::progress;
+use crate::settings::DemandSettings;
+
+const MAX_FILES: usize = 10_000;
+const MAX_FILE_BYTES: u64 = 256 << 20;
+const MAX_ROWS: usize = 5_000_000;
+
+/// What a set of files holds.
+#[derive(Debug, Default)]
+pub struct FileDemand {
+    /// Bit/s, sorted.
+    pub rates: Vec<(IpNet, f64)>,
+    pub bad_rows: u64,
+    /// The first few bad rows of each file, with its name and their lines.
+    pub warnings: Vec<String>,
+    /// When the demand was written: the oldest file, with all timestamped ones counting as their newest.
+    pub(super) modified: Option<SystemTime>,
+    /// The rows of each file that ended in a newline.
+    whole_files: HashMap<PathBuf, usize>,
+}
+
+impl FileDemand {
+    pub fn read(files: &[PathBuf], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
+        FileDemand::default().read_again(files, settings)
+    }
+
+    /// Reads a file's contents from memory.
+    #[cfg(feature = "internals")]
+    pub fn parse(bytes: &[u8], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
+        let parsed = parse(bytes, settings.decimal_mark, MAX_ROWS)?;
+        let samples = parsed.samples.into_iter().map(|sample| (0, sample)).collect();
+        let rates = combine(samples, settings).map_err(|(_, error)| error)?;
+        Ok(FileDemand { rates, bad_rows: parsed.bad_rows, warnings: parsed.warnings, ..FileDemand::default() })
+    }
+
+    /// Reads the files' next versions.
+    pub(super) fn read_again(&self, files: &[PathBuf], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
+        if files.len() > MAX_FILES {
+            return Err(Cause::TooLarge.error(format!("{} demand files match; the limit is {MAX_FILES}", files.len())));
+        }
+        let mut demand = FileDemand::default();
+        let mut samples = Vec::new();
+        let mut newest_timed = None;
+        for (position, path) in files.iter().enumerate() {
+            let (bytes, modified) = contents(path).map_err(|error| error.in_file(path))?;
+            let parsed = parse(&bytes, settings.decimal_mark, MAX_ROWS - samples.len()).map_err(|e| e.in_file(path))?;
+            if parsed.ends_in_newline {
+                demand.whole_files.insert(path.clone(), parsed.samples.len());
+            } else if self.whole_files.get(path).is_some_and(|&rows| parsed.samples.len() < rows) {
+                // A cut inside the last number leaves a row that looks sound.
+                let why = "it seems cut short: it has lost rows and its final newline; if it is whole, end it with one";
+                return Err(Cause::Cut.error(why).in_file(path));
+            }
+            if parsed.samples.iter().any(|sample| sample.time.is_some()) {
+                newest_timed = newest_timed.max(modified);
+            } else {
+                demand.modified = demand.modified.into_iter().chain(modified).min();
+            }
+            demand.bad_rows += parsed.bad_rows;
+            demand.warnings.extend(parsed.warnings.iter().map(|warning| format!("{}: {warning}", path.display())));
+            samples.extend(parsed.samples.into_iter().map(|sample| (position, sample)));
+        }
+        demand.modified = demand.modified.into_iter().chain(newest_timed).min();
+        demand.rates = combine(samples, settings).map_err(|(position, error)| error.in_file(&files[position]))?;
+        Ok(demand)
+    }
+
+    pub fn total_bps(&self) -> f64 {
+        self.rates.iter().map(|(_, rate)| rate).sum()
+    }
+}
+
+fn contents(path: &Path) -> Result<(Vec<u8>, Option<SystemTime>), DemandError> {
+    let failed = |error: io::Error| match error.kind() {
+        io::ErrorKind::NotFound => Cause::Missing.error(error),
+        _ => Cause::Unreadable.error(error),
+    };
+    let before = fs::metadata(path).map_err(failed)?;
+    // Opening a pipe could block for ever.
+    if !before.is_file() {
+        return Err(Cause::Unreadable.error("it is not a regular file"));
+    }
+    if before.len() > MAX_FILE_BYTES {
+        return Err(Cause::TooLarge.error("it is over the limit of 256 MiB for a demand file"));
+    }
+    let mut bytes = Vec::with_capacity(before.len() as usize);
+    progress::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)).map_err(failed)?;
+    let after = fs::metadata(path).map_err(failed)?;
+    if after.len() != bytes.len() as u64 || after.modified().ok() != before.modified().ok() {
+        return Err(Cause::Cut.error("it changed while it was read; write it under another name and rename it"));
+    }
+    Ok((bytes, after.modified().ok()))
+}

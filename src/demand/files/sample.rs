@@ -1,0 +1,261 @@
+//! From a row's cells to a sample of traffic.
+
+use std::cell::OnceCell;
+use std::collections::HashSet;
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+use super::error::{RowFault, quoted};
+use super::number::{self, Number};
+use super::rows::{Layout, Row};
+use super::time;
+use super::unit::{self, Unit};
+use crate::model::canonical_prefix;
+use crate::settings::DecimalMark;
+
+/// Far above any network, and far below where sums would overflow.
+const LARGEST: f64 = 1e24;
+
+/// One row's traffic.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Sample {
+    pub prefix: IpNet,
+    pub amount: Amount,
+    /// In Unix seconds.
+    pub time: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Amount {
+    Bps(f64),
+    Bits { bits: f64, over: Span },
+}
+
+/// The seconds that a count of bytes covers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Span {
+    Stated(f64),
+    /// From the start of pmacct's period to the moment that it wrote the row.
+    UntilWritten(f64),
+    Unknown,
+}
+
+/// Reads the rows of one file. A cell with two readings is settled by the file's other cells.
+pub(super) struct SampleReader<'a> {
+    text: &'a str,
+    layout: &'a Layout,
+    decimal_mark: Option<DecimalMark>,
+    habits: OnceCell<Habits>,
+}
+
+/// What a file's unambiguous cells show.
+#[derive(Default)]
+struct Habits {
+    point: bool,
+    comma: bool,
+    day_first: bool,
+    month_first: bool,
+    /// Up to two of the dates that could be read either way. One alone does no harm.
+    unclear_dates: HashSet<u64>,
+    repeats_prefixes: bool,
+}
+
+impl<'a> SampleReader<'a> {
+    pub fn new(text: &'a str, layout: &'a Layout, decimal_mark: Option<DecimalMark>) -> Self {
+        SampleReader { text, layout, decimal_mark, habits: OnceCell::new() }
+    }
+
+    pub fn read(&self, row: &Row) -> Result<Sample, RowFault> {
+        let prefix = prefix(row)?;
+        let (value, unit) = self.amount(row)?;
+        let sampling_rate = row.columns.sampling_rate.and_then(|column| row.cell(column).parse::<u32>().ok());
+        let scaled = |factor: f64| {
+            Some(value * factor * f64::from(sampling_rate.unwrap_or(1).max(1)))
+                .filter(|&scaled| scaled <= LARGEST)
+                .ok_or_else(|| bad(row.cell(row.columns.amount), "is too large"))
+        };
+        let time = match start_cell(row).map(|cell| self.moment(&cell)).transpose() {
+            // Where each prefix has one rate, a column of dates is only a remark.
+            Err(_) if matches!(unit, Unit::Rate(_)) && !self.habits().repeats_prefixes => None,
+            time => time?,
+        };
+        let amount = match unit {
+            Unit::Rate(bps) => Amount::Bps(scaled(bps)?),
+            Unit::Volume(bits) => Amount::Bits { bits: scaled(bits)?, over: self.span(row, time)? },
+            Unit::Unclear => {
+                let advice = "write it like `Mbit/s` or `Mbyte/s`";
+                return Err(RowFault::Ambiguous(format!("the unit could mean bits or bytes; {advice}")));
+            }
+        };
+        Ok(Sample { prefix, amount, time })
+    }
+
+    fn amount(&self, row: &Row) -> Result<(f64, Unit), RowFault> {
+        let columns = row.columns;
+        let cell = row.cell(columns.amount);
+        let (number, suffix) = number::split(cell).ok_or_else(|| bad(cell, "is not an amount of traffic"))?;
+        let named = if suffix.is_empty() { columns.unit_column.map_or("", |column| row.cell(column)) } else { suffix };
+        let unit = match (unit::multiple(named), columns.unit) {
+            (_, Some(unit)) if named.is_empty() => unit,
+            (_, None) if named.is_empty() => {
+                let advice = "name the column `bps`, `Mbps` or `bytes`, or put a unit in each cell";
+                return Err(RowFault::Ambiguous(format!("{} has no unit; {advice}", quoted(cell))));
+            }
+            (Some(factor), None) => Unit::Rate(factor),
+            (Some(factor), Some(Unit::Rate(base @ (1.0 | 8.0)))) => Unit::Rate(factor * base),
+            (Some(factor), Some(Unit::Volume(base @ (1.0 | 8.0)))) => Unit::Volume(factor * base),
+            (Some(_), Some(_)) => {
+                return Err(bad(cell, "has a multiple, and so has its heading; write the whole unit"));
+            }
+            (None, _) => {
+                unit::traffic(&named.replace(' ', "")).ok_or_else(|| bad(named, "is not a unit of traffic"))?
+            }
+        };
+        let value = match number {
+            // Bytes come whole.
+            Number::Either { point, comma } if unit == Unit::Volume(8.0) && point.min(comma).fract() != 0.0 => {
+                if row.is_json_number(columns.amount) {
+                    point
+                } else {
+                    self.settle(row, columns.amount, number).unwrap_or(point.max(comma))
+                }
+            }
+            _ => self.settle(row, columns.amount, number)?,
+        };
+        Ok((value, unit))
+    }
+
+    fn settle(&self, row: &Row, column: usize, number: Number) -> Result<f64, RowFault> {
+        let (point, comma) = match number {
+            Number::Plain(value) | Number::Marked(value, _) => return Ok(value),
+            Number::Either { point, .. } if row.is_json_number(column) => return Ok(point),
+            Number::Either { point, comma } => (point, comma),
+        };
+        let shown = || match (self.habits().point, self.habits().comma) {
+            (true, false) => Some(DecimalMark::Point),
+            (false, true) => Some(DecimalMark::Comma),
+            // Where commas separate cells, a point is a decimal point.
+            (false, false) if point < comma && self.layout.separator().is_none_or(|separator| separator == b',') => {
+                Some(DecimalMark::Point)
+            }
+            _ => None,
+        };
+        match self.decimal_mark.or_else(shown) {
+            Some(DecimalMark::Point) => Ok(point),
+            Some(DecimalMark::Comma) => Ok(comma),
+            None => Err(RowFault::Ambiguous(format!(
+                "{} is ambiguous: it could be {point} or {comma}; drop the thousands marks, or give the decimal mark \
+                 (`demand.decimal_mark`, or `inspect --decimal-mark`)",
+                quoted(row.cell(column))
+            ))),
+        }
+    }
+
+    fn moment(&self, cell: &str) -> Result<f64, RowFault> {
+        let time::Moment { day_first, month_first } = time::parse(cell);
+        match (day_first, month_first) {
+            (Some(day_first), Some(month_first)) if day_first != month_first => match self.habits() {
+                Habits { day_first: false, month_first: true, .. } => Ok(month_first),
+                Habits { day_first: true, month_first: false, .. } => Ok(day_first),
+                Habits { day_first: false, unclear_dates, .. } if unclear_dates.len() < 2 => Ok(day_first),
+                _ => Err(RowFault::Ambiguous(format!(
+                    "{} is ambiguous: the day or the month could come first; write dates like 2024-01-31",
+                    quoted(cell)
+                ))),
+            },
+            _ => day_first.or(month_first).ok_or_else(|| bad(cell, "is not a time like 2024-01-31 12:00:00")),
+        }
+    }
+
+    fn span(&self, row: &Row, start: Option<f64>) -> Result<Span, RowFault> {
+        let columns = row.columns;
+        let stated = |seconds: Option<f64>, column| {
+            let seconds = seconds.filter(|seconds| (1e-3..1e9).contains(seconds));
+            seconds.map(Span::Stated).ok_or_else(|| bad(row.cell(column), "leaves no time for the bytes to be sent in"))
+        };
+        if let Some((column, unit)) = columns.interval {
+            let cell = row.cell(column);
+            let seconds = match number::split(cell) {
+                Some((number, "")) => Some(self.settle(row, column, number)? * unit),
+                _ if cell.matches(':').count() == 2 => time::clock_seconds(cell),
+                _ => humantime::parse_duration(cell).ok().map(|duration| duration.as_secs_f64()),
+            };
+            return stated(seconds, column);
+        }
+        match (start, columns.end, columns.heading_interval, columns.written) {
+            (Some(start), Some(end), ..) => stated(Some(self.moment(&dated(row, end))? - start), end),
+            (_, _, Some(seconds), _) => Ok(Span::Stated(seconds)),
+            (Some(start), _, _, Some(written)) => Ok(Span::UntilWritten(self.moment(row.cell(written))? - start)),
+            _ => Ok(Span::Unknown),
+        }
+    }
+
+    /// Takes a pass over the file, which most files never need.
+    fn habits(&self) -> &Habits {
+        self.habits.get_or_init(|| {
+            let mut habits = Habits::default();
+            let mut prefixes = HashSet::new();
+            // The pass that reads the samples reports any error.
+            let _ = self.layout.each_row(self.text, &mut |_, row| {
+                if let Some((prefix, row)) = row.ok().and_then(|row| Some((prefix(&row).ok()?, row))) {
+                    habits.repeats_prefixes |= !prefixes.insert(prefix);
+                    habits.note(&row);
+                }
+                Ok(())
+            });
+            habits
+        })
+    }
+}
+
+impl Habits {
+    fn note(&mut self, row: &Row) {
+        let amount = row.columns.amount;
+        match number::split(row.cell(amount)).filter(|_| !row.is_json_number(amount)) {
+            Some((Number::Marked(_, DecimalMark::Point), _)) => self.point = true,
+            Some((Number::Marked(_, DecimalMark::Comma), _)) => self.comma = true,
+            _ => {}
+        }
+        match start_cell(row).map(|cell| time::parse(&cell)).map(|moment| (moment.day_first, moment.month_first)) {
+            Some((Some(_), None)) => self.day_first = true,
+            Some((None, Some(_))) => self.month_first = true,
+            Some((Some(seconds), Some(_))) if self.unclear_dates.len() < 2 => {
+                self.unclear_dates.insert(seconds as u64 / 86_400);
+            }
+            _ => {}
+        }
+    }
+}
+
+fn bad(cell: &str, why: &str) -> RowFault {
+    RowFault::Bad(format!("{} {why}", quoted(cell)))
+}
+
+fn prefix(row: &Row) -> Result<IpNet, RowFault> {
+    let cell = row.cell(row.columns.prefix);
+    let length = row.columns.length.map(|column| row.cell(column).trim_start_matches('/'));
+    let (address, length) = cell.split_once('/').unwrap_or((cell, length.unwrap_or_default()));
+    let (address, length) = (address.trim(), length.trim());
+    let prefix = if length.is_empty() && !cell.contains('/') {
+        canonical_prefix(address)
+    } else {
+        let netmask = || ipnet::ip_mask_to_prefix(length.parse::<IpAddr>().ok()?).ok();
+        length.parse().ok().or_else(netmask).and_then(|length: u8| canonical_prefix(&format!("{address}/{length}")))
+    };
+    prefix.ok_or_else(|| bad(cell, "is not a prefix or an address"))
+}
+
+fn start_cell(row: &Row) -> Option<String> {
+    let columns = row.columns;
+    columns.start.or(columns.end).or(columns.date).map(|column| dated(row, column))
+}
+
+/// A time of day with the row's date, where that has a column of its own.
+fn dated(row: &Row, column: usize) -> String {
+    let cell = row.cell(column);
+    match row.columns.date.filter(|&date| date != column && cell.find(':').is_some_and(|colon| colon <= 2)) {
+        Some(date) => format!("{} {cell}", row.cell(date)),
+        None => cell.to_owned(),
+    }
+}

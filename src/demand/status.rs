@@ -1,0 +1,80 @@
+//! What the rest of the program learns of demand: plain data.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use serde::Serialize;
+
+use crate::model::LinkId;
+
+/// Demand at one moment.
+#[derive(Clone, Debug, Default)]
+pub struct DemandSnapshot {
+    /// Bit/s by prefix or address, sorted, with files and flows added. Each belongs to its longest covering route.
+    pub rates: Vec<(IpNet, f64)>,
+    /// Flows that matched no route.
+    pub unrouted_bps: f64,
+    /// Prefixes whose flows clearly leave by one link, sorted.
+    pub observed: Vec<(IpNet, LinkId)>,
+    /// How far back `observed` looks.
+    pub observed_over: Duration,
+}
+
+/// The health of the sources.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct DemandStatus {
+    pub doubt: Option<Doubt>,
+    /// What flows show each link to carry, by [`LinkId`]; `Some` where it names interfaces and flows are coming in.
+    pub measured_bps: Vec<Option<f64>>,
+    pub exporters: Vec<ExporterStatus>,
+    pub file_age_seconds: Option<f64>,
+    /// Rows left out of the files now in use.
+    pub bad_rows: u64,
+    /// Refused files and datagrams, by cause.
+    pub errors: BTreeMap<&'static str, u64>,
+    /// Flow records left out, by reason.
+    pub skipped: BTreeMap<&'static str, u64>,
+    /// Datagrams that the kernel dropped because the socket's buffer was full.
+    pub kernel_drops: u64,
+}
+
+/// One source of flows.
+#[derive(Clone, Debug, Serialize)]
+pub struct ExporterStatus {
+    pub address: IpAddr,
+    pub datagrams: u64,
+    pub records: u64,
+    pub unknown_rate_records: u64,
+    pub silent: bool,
+    /// Since its last datagram.
+    pub age_seconds: f64,
+}
+
+/// Why demand must not be planned from now.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Doubt {
+    /// One of [`Doubt::CAUSES`].
+    pub cause: &'static str,
+    pub detail: String,
+}
+
+impl Doubt {
+    pub const NO_DEMAND: &str = "no_demand";
+    pub const WARMING_UP: &str = "warming_up";
+    pub const STALE: &str = "stale";
+    pub const EXPORTER_SILENT: &str = "exporter_silent";
+    pub const COLLAPSE: &str = "collapse";
+    pub const CAUSES: [&str; 5] =
+        [Self::NO_DEMAND, Self::WARMING_UP, Self::STALE, Self::EXPORTER_SILENT, Self::COLLAPSE];
+
+    pub(super) fn new(cause: &'static str, detail: impl Into<String>) -> Doubt {
+        Doubt { cause, detail: detail.into() }
+    }
+}
+
+/// A duration in whole seconds, for a message.
+pub(super) fn spoken(duration: Duration) -> humantime::FormattedDuration {
+    humantime::format_duration(Duration::from_secs(duration.as_secs()))
+}

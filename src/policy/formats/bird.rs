@@ -1,0 +1,60 @@
+//! BIRD 2: a function for each link, for the operator's import filter to call.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::NOTICE;
+use crate::model::Family;
+use crate::policy::layout::{Layout, LinkLayout};
+
+pub struct Policy<'a>(pub &'a Layout<'a>);
+
+/// One name for each link, within BIRD's 64 characters. A bare symbol has only `_` to spare, which stands for `-`;
+/// any other name goes whole into a quoted symbol.
+fn function_name(link: &str) -> String {
+    if link.contains(['_', '.']) {
+        format!("'evenkeel.{link}'")
+    } else {
+        format!("evenkeel_{}", link.replace('-', "_"))
+    }
+}
+
+impl Display for Policy<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "# {NOTICE}")?;
+        writeln!(
+            f,
+            "# Include this file above your filters, and in each link's import filter call, just before `accept`:"
+        )?;
+        for link in &self.0.links {
+            writeln!(f, "#   {}();", function_name(link.name))?;
+        }
+        writeln!(f, "\n# Starts nothing. It lets `bird -p` check this file alone, which takes at least one protocol.")?;
+        writeln!(f, "template device evenkeel {{}}")?;
+        self.0.links.iter().try_for_each(|link| self.function(f, link))
+    }
+}
+
+impl Policy<'_> {
+    fn function(&self, f: &mut Formatter<'_>, link: &LinkLayout) -> fmt::Result {
+        let ours = format!("{}, {}", self.0.community.asn, self.0.community.function);
+        writeln!(f, "\nfunction {}()\n{{", function_name(link.name))?;
+        // Deleting from a route that has no large communities would give it an empty attribute.
+        writeln!(f, "  if bgp_large_community ~ [({ours}, *)] then bgp_large_community.delete([({ours}, *)]);")?;
+        // Neither a set of both families nor, before 2.0.11, an empty one is legal.
+        for (family, net_type) in Family::ALL.into_iter().zip(["NET_IP4", "NET_IP6"]) {
+            let ranks: Vec<_> = link.ranks.iter().filter(|rank| !rank.prefixes(family).is_empty()).collect();
+            if ranks.is_empty() {
+                continue;
+            }
+            writeln!(f, "  if net.type = {net_type} && (65535, 0) !~ bgp_community then {{")?;
+            for rank in ranks {
+                let prefixes: Vec<_> = rank.prefixes(family).iter().map(ToString::to_string).collect();
+                writeln!(f, "    if net ~ [\n      {}\n    ] then {{", prefixes.join(",\n      "))?;
+                writeln!(f, "      bgp_local_pref = bgp_local_pref + {};", rank.addition)?;
+                writeln!(f, "      bgp_large_community.add(({ours}, {}));\n    }}", rank.addition)?;
+            }
+            writeln!(f, "  }}")?;
+        }
+        writeln!(f, "}}")
+    }
+}

@@ -1,0 +1,128 @@
+//! The commands that take a running FRR to a policy.
+//!
+//! They start from what the router says it holds, not from what was last sent, so a restart, a cut-off apply or a
+//! manual edit is repaired like any other change. They may be cut off after any line: no route is ever rejected, no
+//! unranked route lifted, and a prefix's first choice is always its old or its new one.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Clause, Config, GRACEFUL_SHUTDOWN, GUARD_ENTRY, List, OUR_COMMUNITIES, PASS_CLAUSE};
+
+/// What to load into a router whose configuration is `running` so that it holds `policy`; empty if it already does.
+pub fn difference(running: &str, policy: &str) -> String {
+    steps(&Config::parse(running), &Config::parse(policy)).into_iter().map(|line| line + "\n").collect()
+}
+
+impl Config {
+    /// Picks our community lists and prefix lists, and all route-maps, out of a configuration.
+    pub(super) fn parse(text: &str) -> Config {
+        let mut config = Config::default();
+        let mut lines = text.lines().peekable();
+        while let Some(line) = lines.next() {
+            let words: Vec<&str> = line.split_whitespace().collect();
+            match words[..] {
+                _ if line.starts_with(' ') => {}
+                ["bgp", "community-list" | "large-community-list", _, OUR_COMMUNITIES | GRACEFUL_SHUTDOWN, ..] => {
+                    config.communities.insert(words.join(" "));
+                }
+                [keyword, "prefix-list", name, "seq", sequence, ref rule @ ..] => {
+                    let list = List::from_name(name).filter(|list| list.keyword() == keyword);
+                    if let (Some(list), Ok(sequence)) = (list, sequence.parse()) {
+                        config.lists.entry(list).or_default().insert(sequence, rule.join(" "));
+                    }
+                }
+                ["route-map", name, action @ ("permit" | "deny"), sequence] => {
+                    let body = std::iter::from_fn(|| lines.next_if(|line| line.starts_with(' ')));
+                    let mut lines: Vec<String> = body.map(|line| line.trim().to_owned()).collect();
+                    lines.sort_by_cached_key(|line| (line.starts_with("on-match"), line.clone()));
+                    if let Ok(sequence) = sequence.parse() {
+                        config
+                            .clauses
+                            .insert((name.to_owned(), sequence), Clause { permits: action == "permit", lines });
+                    }
+                }
+                _ => {}
+            }
+        }
+        config
+    }
+}
+
+pub(super) fn steps(have: &Config, want: &Config) -> Vec<String> {
+    let mut steps: Vec<String> =
+        have.communities.difference(&want.communities).map(|line| format!("no {line}")).collect();
+    steps.extend(want.communities.difference(&have.communities).cloned());
+    let lists = list_steps(have, want);
+    steps.extend(lists.guards);
+    steps.extend(clause_steps(have, want));
+    steps.extend(lists.entries);
+    steps
+}
+
+struct ListSteps {
+    /// These create the lists, before any clause refers to them.
+    guards: Vec<String>,
+    entries: Vec<String>,
+}
+
+/// Adds from the best rank down, and only then removes, from the worst rank up.
+fn list_steps(have: &Config, want: &Config) -> ListSteps {
+    let (mut guards, mut entries, mut removals) = (Vec::new(), Vec::new(), Vec::new());
+    let nothing = BTreeMap::new();
+    for list in have.lists.keys().chain(want.lists.keys()).collect::<BTreeSet<_>>() {
+        let old = have.lists.get(list).unwrap_or(&nothing);
+        let Some(new) = want.lists.get(list) else {
+            removals.push(format!("no {list}"));
+            continue;
+        };
+        let wanted_rules: BTreeSet<&String> = new.values().collect();
+        for (sequence, rule) in old.iter().filter(|(sequence, rule)| new.get(sequence) != Some(rule)) {
+            // FRR silently drops a rule that its list has under another number.
+            let is_in_the_way = new.contains_key(sequence) || wanted_rules.contains(rule);
+            let stage = match (is_in_the_way, rule.starts_with("permit") && *sequence != GUARD_ENTRY) {
+                (_, false) => &mut guards,
+                (true, true) => &mut entries,
+                (false, true) => &mut removals,
+            };
+            stage.push(format!("no {list} seq {sequence} {rule}"));
+        }
+        for (sequence, rule) in new.iter().filter(|(sequence, rule)| old.get(sequence) != Some(rule)) {
+            if *sequence == GUARD_ENTRY { &mut guards } else { &mut entries }
+                .push(format!("{list} seq {sequence} {rule}"));
+        }
+    }
+    entries.extend(removals.into_iter().rev());
+    ListSteps { guards, entries }
+}
+
+fn clause_steps(have: &Config, want: &Config) -> Vec<String> {
+    let mut steps = Vec::new();
+    let differing = || want.clauses.iter().filter(|(key, clause)| have.clauses.get(key) != Some(clause));
+    // The pass clause comes first, and is never taken away.
+    for (key, _) in differing().filter(|((_, sequence), _)| *sequence == PASS_CLAUSE) {
+        let extras = have.clauses.get(key).into_iter().flat_map(|old| old.lines.iter().rev());
+        steps.extend(enter(key, extras.map(|line| format!("no {line}"))));
+    }
+    for (key, clause) in differing().filter(|((_, sequence), _)| *sequence != PASS_CLAUSE) {
+        steps.extend(have.clauses.get(key).map(|old| remove(key, old)));
+        steps.extend(enter(key, clause.lines.iter().cloned()));
+    }
+    // A link that has left the settings keeps a neutral route-map, since the operator's may still call it.
+    for (key, clause) in have.clauses.iter().filter(|(key, _)| !want.clauses.contains_key(key)) {
+        let is_our_map = want.clauses.contains_key(&(key.0.clone(), PASS_CLAUSE));
+        let ranks = |list: &List| key.0 == super::map_name(&list.link) && clause.lines.contains(&list.condition());
+        if is_our_map || have.lists.keys().any(ranks) {
+            steps.push(remove(key, clause));
+        }
+    }
+    steps
+}
+
+fn enter((map, sequence): &(String, u32), lines: impl Iterator<Item = String>) -> impl Iterator<Item = String> {
+    let body = lines.map(|line| format!(" {line}"));
+    [format!("route-map {map} permit {sequence}")].into_iter().chain(body).chain(["exit".to_owned()])
+}
+
+fn remove((map, sequence): &(String, u32), clause: &Clause) -> String {
+    format!("no route-map {map} {} {sequence}", if clause.permits { "permit" } else { "deny" })
+}

@@ -1,0 +1,153 @@
+//! FRR: a route-map for each link, for the operator's permit clauses to `call`.
+//!
+//! FRR has no way to replace a file, only commands that edit what is running. So a policy is held as a [`Config`],
+//! and any text for FRR is the way from one `Config` to another: see [`difference`].
+
+mod difference;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use ipnet::IpNet;
+
+pub use difference::difference;
+
+use super::NOTICE;
+use crate::model::Family;
+use crate::policy::layout::{Layout, LinkLayout};
+
+/// The empty last clause. Without it a called route-map rejects every route that it does not rank.
+const PASS_CLAUSE: u32 = 65535;
+/// The last entry of each prefix list. A list without entries can match everything.
+const GUARD_ENTRY: u32 = u32::MAX;
+const GUARD: &str = "deny any";
+const OUR_COMMUNITIES: &str = "evenkeel-own";
+const GRACEFUL_SHUTDOWN: &str = "evenkeel-graceful-shutdown";
+
+/// The part of an FRR configuration that is ours, in the words of `show running-config`.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Config {
+    communities: BTreeSet<String>,
+    /// Each list's rules, like `permit 192.0.2.0/24`, by sequence number.
+    lists: BTreeMap<List, BTreeMap<u32, String>>,
+    /// By route-map and sequence number.
+    clauses: BTreeMap<(String, u32), Clause>,
+}
+
+/// A prefix list. Better ranks sort first.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct List {
+    rank: usize,
+    link: String,
+    family: Family,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+struct Clause {
+    permits: bool,
+    /// In an order that is safe to enter: `match`, then `set`, then `on-match`.
+    lines: Vec<String>,
+}
+
+impl List {
+    fn keyword(&self) -> &'static str {
+        ["ip", "ipv6"][self.family.index()]
+    }
+
+    /// The route-map line that refers to the list.
+    fn condition(&self) -> String {
+        format!("match {} address prefix-list {}", self.keyword(), self.name())
+    }
+
+    fn name(&self) -> String {
+        format!("evenkeel-{}-rank{}-{}", self.link, self.rank, self.family.name())
+    }
+
+    /// The reverse of [`List::name`]. Any other list is the operator's.
+    fn from_name(name: &str) -> Option<List> {
+        let (rest, family) = name.strip_prefix("evenkeel-")?.rsplit_once('-')?;
+        let (link, rank) = rest.rsplit_once("-rank")?;
+        let family = Family::ALL.into_iter().find(|known| known.name() == family)?;
+        Some(List { rank: rank.parse().ok()?, link: link.to_owned(), family }).filter(|list| list.name() == name)
+    }
+}
+
+impl fmt::Display for List {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} prefix-list {}", self.keyword(), self.name())
+    }
+}
+
+fn map_name(link: &str) -> String {
+    format!("evenkeel-{link}")
+}
+
+/// Each prefix's sequence number comes from the prefix alone, so it stays the same from plan to plan.
+fn numbered_rules(prefixes: &[IpNet]) -> BTreeMap<u32, String> {
+    let mut rules = BTreeMap::from([(GUARD_ENTRY, GUARD.to_owned())]);
+    for prefix in prefixes {
+        let rule = format!("permit {prefix}");
+        let mut checksum = flate2::Crc::new();
+        checksum.update(rule.as_bytes());
+        let mut sequence = checksum.sum() % 999_999_999 + 1;
+        while rules.contains_key(&sequence) {
+            sequence += 1;
+        }
+        rules.insert(sequence, rule);
+    }
+    rules
+}
+
+impl Config {
+    fn new(layout: &Layout) -> Config {
+        let communities = BTreeSet::from([
+            format!("bgp community-list standard {GRACEFUL_SHUTDOWN} seq 5 permit graceful-shutdown"),
+            format!("bgp large-community-list expanded {OUR_COMMUNITIES} seq 5 permit ^{}:", layout.community),
+        ]);
+        let mut config = Config { communities, ..Config::default() };
+        layout.links.iter().for_each(|link| config.add_link(link));
+        config
+    }
+
+    fn add_link(&mut self, link: &LinkLayout) {
+        let mut clause = |sequence: u32, lines: Vec<String>| {
+            self.clauses.insert((map_name(link.name), sequence), Clause { permits: true, lines });
+        };
+        clause(10, vec![format!("set large-comm-list {OUR_COMMUNITIES} delete"), "on-match next".to_owned()]);
+        clause(20, vec![format!("match community {GRACEFUL_SHUTDOWN}")]);
+        if link.local_pref != 0 {
+            // A preference that the caller never set counts as 0 here, and adding to it would take 100 down to 3.
+            clause(30, vec!["match local-preference 0".to_owned()]);
+        }
+        for (rank, hundreds) in link.ranks.iter().zip(1..) {
+            for (family, version) in Family::ALL.into_iter().zip([4, 6]) {
+                let list = List { rank: rank.rank, link: link.name.to_owned(), family };
+                let tag = format!("set large-community {} additive", rank.community);
+                clause(
+                    hundreds * 100 + version,
+                    vec![list.condition(), tag, format!("set local-preference +{}", rank.addition)],
+                );
+                self.lists.insert(list, numbered_rules(rank.prefixes(family)));
+            }
+        }
+        clause(PASS_CLAUSE, Vec::new());
+    }
+}
+
+/// The whole policy. Loading it over any earlier one for the same links leaves exactly this one.
+pub fn render(layout: &Layout) -> String {
+    let config = Config::new(layout);
+    let mut lines = vec![
+        format!("! {NOTICE}"),
+        "! Load it with `vtysh -d bgpd -f FILE`. In each permit clause of a link's inbound route-map, put its lines:"
+            .into(),
+    ];
+    for link in &layout.links {
+        lines.push(format!("!   set local-preference {}", link.local_pref));
+        lines.push(format!("!   call {}", map_name(link.name)));
+    }
+    // Loading only adds, so the old entries must go first.
+    lines.extend(config.lists.keys().map(|list| format!("no {list}")));
+    lines.extend(difference::steps(&Config::default(), &config));
+    lines.join("\n") + "\n"
+}

@@ -1,0 +1,47 @@
+//! The plan file.
+
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::model::{LinkName, Rankings};
+use crate::policy::Publication;
+use crate::settings::LinkSettings;
+
+/// The parts of a plan file whose change is worth a new file. The figures drift with demand in every cycle.
+#[derive(Deserialize)]
+struct Outline {
+    rankings: Rankings,
+    scenarios: Vec<Scenario>,
+}
+
+#[derive(Deserialize)]
+struct Scenario {
+    failed: Vec<LinkName>,
+}
+
+/// The plan for `links`. That is `published` itself while it has the same rankings and scenarios.
+pub fn render(
+    publication: &Publication,
+    links: &[LinkSettings],
+    published: Option<&[u8]>,
+) -> serde_json::Result<Vec<u8>> {
+    let mut rankings = Rankings::clone(&publication.rankings);
+    rankings.retain(|_, ranking| {
+        ranking.retain(|name| links.iter().any(|link| link.name == *name));
+        !ranking.is_empty()
+    });
+    let report = publication.report.as_deref();
+    let still_holds = |outline: Outline| {
+        let failures = outline.scenarios.iter().map(|scenario| &scenario.failed);
+        outline.rankings == rankings
+            && report.is_none_or(|report| failures.eq(report.scenarios.iter().map(|scenario| &scenario.failed)))
+    };
+    if let Some(published) = published.filter(|bytes| serde_json::from_slice(bytes).is_ok_and(still_holds)) {
+        return Ok(published.to_vec());
+    }
+    let mut plan = report.map_or(Ok(json!({"scenarios": []})), serde_json::to_value)?;
+    plan["rankings"] = serde_json::to_value(rankings)?;
+    let mut text = serde_json::to_vec_pretty(&plan)?;
+    text.push(b'\n');
+    Ok(text)
+}

@@ -1,0 +1,41 @@
+//! OpenBGPD: `match` rules to include after the operator's own.
+//!
+//! A rule cannot ask for the absence of a community. So ranked routes are first tagged, graceful-shutdown routes lose
+//! the tag again, and the tags that remain become preference.
+
+use std::fmt::{self, Display, Formatter};
+
+use super::NOTICE;
+use crate::policy::layout::Layout;
+
+pub struct Policy<'a>(pub &'a Layout<'a>);
+
+impl Display for Policy<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Layout { community, links } = self.0;
+        writeln!(f, "# {NOTICE}")?;
+        writeln!(f, "# Make this the last line of bgpd.conf. A route that a `quick` rule allows never gets here.")?;
+        writeln!(f, "#   include \"/path/to/this/file\"")?;
+        writeln!(f, "\nmatch from ebgp set large-community delete {community}:*")?;
+        // An unknown neighbour fails the whole configuration, so a neutral policy names none.
+        for link in links {
+            let neighbors: Vec<_> = link.neighbors.iter().map(ToString::to_string).collect();
+            for rank in link.ranks.iter().filter(|rank| !(rank.ipv4.is_empty() && rank.ipv6.is_empty())) {
+                let set = format!("prefix-set \"evenkeel-{}-rank{}\"", link.name, rank.rank);
+                writeln!(f, "\n{set} {{")?;
+                rank.ipv4.iter().chain(&rank.ipv6).try_for_each(|prefix| writeln!(f, "\t{prefix}"))?;
+                writeln!(
+                    f,
+                    "}}\nmatch from {{ {} }} {set} set large-community {}",
+                    neighbors.join(" "),
+                    rank.community
+                )?;
+            }
+        }
+        writeln!(f, "\nmatch from ebgp community GRACEFUL_SHUTDOWN set large-community delete {community}:*")?;
+        for rank in links.iter().take(1).flat_map(|link| &link.ranks) {
+            writeln!(f, "match from ebgp large-community {} set localpref +{}", rank.community, rank.addition)?;
+        }
+        Ok(())
+    }
+}

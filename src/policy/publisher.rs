@@ -1,0 +1,167 @@
+//! Handing the latest plan to every target, so that none waits for another.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde::Serialize;
+use tokio::runtime::Handle;
+use tokio::sync::watch;
+
+use super::attempt::Stage;
+use super::target::Target;
+use super::worker::{Order, Progress, Worker};
+use crate::model::Rankings;
+use crate::settings::Settings;
+use crate::solver::PlanReport;
+
+/// A plan to put in force.
+#[derive(Clone)]
+pub struct Publication {
+    pub rankings: Arc<Rankings>,
+    /// The figures for the `json` format, if there are any yet.
+    pub report: Option<Arc<PlanReport>>,
+}
+
+/// How one `[[policies]]` entry is doing.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct TargetStatus {
+    pub path: String,
+    pub format: &'static str,
+    pub router: Option<String>,
+    /// It holds the latest publication.
+    pub current: bool,
+    /// Why the last attempt failed, until one succeeds.
+    pub error: Option<String>,
+    pub published: u64,
+    /// Failed attempts by stage.
+    pub failures: BTreeMap<&'static str, u64>,
+    /// In Unix seconds.
+    pub last_published: Option<f64>,
+}
+
+/// Publishes to all targets. Dropping it stops them as [`Publisher::shutdown`] does, without the wait.
+pub struct Publisher {
+    runtime: Handle,
+    stopping: watch::Sender<bool>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    latest: Option<Publication>,
+    /// The settings' targets in order, then those that have left them. These idle rather than end, so that a path
+    /// which comes back can never have two writers.
+    desks: Vec<Desk>,
+}
+
+/// Our end of a worker.
+struct Desk {
+    path: PathBuf,
+    orders: watch::Sender<Order>,
+    progress: watch::Receiver<Progress>,
+}
+
+impl Desk {
+    fn order(&self, is_urgent: bool, is_change: bool, edit: impl FnOnce(&mut Order)) {
+        self.orders.send_modify(|order| {
+            edit(order);
+            order.serial += 1;
+            if is_urgent {
+                order.urgent_serial = order.serial;
+            }
+            if is_change {
+                order.changed_serial = order.serial;
+            }
+        });
+    }
+
+    fn status(&self) -> Option<TargetStatus> {
+        let order = self.orders.borrow().clone();
+        let policy = &order.target?.settings;
+        let progress = self.progress.borrow();
+        Some(TargetStatus {
+            path: self.path.display().to_string(),
+            format: policy.format.name(),
+            router: policy.router.clone(),
+            current: progress.status.current && progress.tried >= order.changed_serial,
+            ..progress.status.clone()
+        })
+    }
+}
+
+impl Publisher {
+    /// Must be called inside a tokio runtime. Until [`Publisher::publish`], it only undoes what a crash cut off.
+    pub fn start(settings: &Settings) -> Publisher {
+        let publisher =
+            Publisher { runtime: Handle::current(), stopping: watch::Sender::new(false), state: Mutex::default() };
+        publisher.reconfigure(settings);
+        publisher
+    }
+
+    /// Renders the last publication again for these targets and links, without waiting out any back-off.
+    pub fn reconfigure(&self, settings: &Settings) {
+        let targets: Vec<_> = settings.policies.iter().map(|policy| Arc::new(Target::new(policy, settings))).collect();
+        let mut state = self.state.lock();
+        let mut others = std::mem::take(&mut state.desks);
+        for target in targets {
+            let desk = match others.iter().position(|desk| desk.path == target.settings.path) {
+                Some(position) => others.swap_remove(position),
+                None => self.hire(&target, state.latest.clone()),
+            };
+            desk.order(true, true, |order| order.target = Some(target));
+            state.desks.push(desk);
+        }
+        for desk in others.iter().filter(|desk| desk.orders.borrow().target.is_some()) {
+            tracing::warn!(path = %desk.path.display(), "no longer published; the file stays as it is");
+            desk.order(true, true, |order| order.target = None);
+        }
+        state.desks.append(&mut others);
+    }
+
+    fn hire(&self, target: &Arc<Target>, publication: Option<Publication>) -> Desk {
+        let order = Order { target: Some(target.clone()), publication, serial: 0, urgent_serial: 0, changed_serial: 0 };
+        let failures = Stage::ALL.iter().map(|stage| (stage.name(), 0)).collect();
+        let (orders, inbox) = watch::channel(order);
+        let (outbox, progress) =
+            watch::channel(Progress { tried: 0, status: TargetStatus { failures, ..Default::default() } });
+        self.runtime.spawn(Worker::new(inbox, outbox, self.stopping.subscribe()).run());
+        Desk { path: target.settings.path.clone(), orders, progress }
+    }
+
+    /// Returns at once; the latest publication wins. An `urgent` one skips the rate limit and any back-off.
+    pub fn publish(&self, publication: Publication, urgent: bool) {
+        let mut state = self.state.lock();
+        let is_change = state.latest.as_ref().is_none_or(|latest| latest.rankings != publication.rankings);
+        for desk in &state.desks {
+            desk.order(urgent, is_change, |order| order.publication = Some(publication.clone()));
+        }
+        state.latest = Some(publication);
+    }
+
+    /// Waits until every target has tried the latest publication once.
+    pub async fn settled(&self) {
+        for (serial, mut progress) in self.watch_progress() {
+            let _ = progress.wait_for(|progress| progress.tried >= serial).await;
+        }
+    }
+
+    /// One entry for each target, in the settings' order.
+    pub fn status(&self) -> Vec<TargetStatus> {
+        self.state.lock().desks.iter().filter_map(Desk::status).collect()
+    }
+
+    /// Gives commands in progress a few seconds, then ends them and restores their files.
+    pub async fn shutdown(&self) {
+        self.stopping.send_replace(true);
+        for (_, mut progress) in self.watch_progress() {
+            // The channel closes when its worker ends.
+            while progress.changed().await.is_ok() {}
+        }
+    }
+
+    fn watch_progress(&self) -> Vec<(u64, watch::Receiver<Progress>)> {
+        self.state.lock().desks.iter().map(|desk| (desk.orders.borrow().serial, desk.progress.clone())).collect()
+    }
+}

@@ -1,0 +1,7 @@
+//! Tests against real routers in network namespaces. They need root; run them with
+//! `cargo test --test lab -- --ignored`. See [`harness`] for the network and the programs that it needs.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod harness;
+mod routers;

@@ -1,8 +1,15 @@
 //! How much traffic goes where: from files, from flows, or from both added up.
+//!
+//! `files` reads what people and collectors save. `wire` decodes datagrams, for `flows` as they arrive and for
+//! `capture` from a recording. Whenever demand looks incomplete, the status has a [`Doubt`] and the policy is held.
 
+mod capture;
+pub mod encode;
 mod files;
+mod flows;
 mod statistic;
 mod status;
+mod wire;
 
 use std::io;
 use std::net::SocketAddr;
@@ -12,9 +19,17 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
+pub use capture::Capture;
 use files::Files;
 pub use files::{DemandError, FileDemand};
+pub use flows::FlowListener;
+use flows::Flows;
 pub use status::{DemandSnapshot, DemandStatus, Doubt, ExporterStatus};
+#[cfg(feature = "internals")]
+pub use {
+    capture::each_datagram,
+    wire::{Decoded, Decoder, Fate, Fault, Protocol, Record},
+};
 
 use crate::model::PrefixIndex;
 use crate::settings::{DemandSettings, Settings};
@@ -23,26 +38,25 @@ use crate::settings::{DemandSettings, Settings};
 pub struct Demand {
     settings: ArcSwap<DemandSettings>,
     files: Files,
-}
-
-pub struct FlowListener(SocketAddr);
-
-impl FlowListener {
-    pub fn local_addr(&self) -> SocketAddr {
-        self.0
-    }
+    flows: Arc<Flows>,
 }
 
 impl Demand {
     pub fn new(settings: &Settings) -> Demand {
-        Demand { settings: ArcSwap::from_pointee(settings.demand.clone()), files: Files::default() }
+        Demand {
+            settings: ArcSwap::from_pointee(settings.demand.clone()),
+            files: Files::default(),
+            flows: Arc::new(Flows::new(settings)),
+        }
     }
 
+    /// Keeps the templates, and the window unless its length or a sampling rate changes. Files must be loaded again.
     pub fn reconfigure(&self, settings: &Settings) {
         self.settings.store(Arc::new(settings.demand.clone()));
         if settings.demand.files.is_empty() {
             self.files.clear();
         }
+        self.flows.reconfigure(settings);
     }
 
     /// Reads every file that the globs match now. On error the last good ones stay. Blocks.
@@ -50,25 +64,50 @@ impl Demand {
         self.files.load(files, &self.settings.load_full())
     }
 
-    pub fn set_routes(&self, _: Arc<PrefixIndex>) {}
-
-    pub fn listen(self: &Arc<Self>, _: SocketAddr) -> io::Result<FlowListener> {
-        Err(io::Error::other("this build cannot read flows"))
+    /// Sets the prefixes that flows are attributed to. None are counted before the first call.
+    pub fn set_routes(&self, routes: Arc<PrefixIndex>) {
+        self.flows.set_routes(routes);
     }
 
-    pub fn restore_templates(&self, _: &Path) {}
+    pub fn listen(&self, address: SocketAddr) -> io::Result<FlowListener> {
+        FlowListener::start(Arc::clone(&self.flows), address)
+    }
 
-    pub fn save_templates(&self, _: &Path) {}
+    /// Takes a datagram as a listener would.
+    #[cfg(feature = "internals")]
+    pub fn receive(&self, source: SocketAddr, datagram: &[u8], now: Instant) {
+        self.flows.receive(source, datagram, now);
+    }
 
+    /// To be called before [`Demand::listen`]. Blocks, and logs its own trouble.
+    pub fn restore_templates(&self, state_dir: &Path) {
+        self.flows.restore(state_dir, Instant::now());
+    }
+
+    /// Writes only if something has changed. Blocks, and logs its own trouble.
+    pub fn save_templates(&self, state_dir: &Path) {
+        self.flows.save(state_dir);
+    }
+
+    /// Cheap: it never waits for a load or a snapshot.
     pub fn status(&self, now: Instant) -> DemandStatus {
+        let settings = self.settings.load();
         let mut status = DemandStatus::default();
-        if !self.files.report(&self.settings.load(), now, &mut status) {
-            status.doubt.get_or_insert_with(|| Doubt::new(Doubt::NO_DEMAND, "there is no traffic"));
+        let files_have_traffic = self.files.report(&settings, now, &mut status);
+        let no_flows = self.flows.report(now, &mut status);
+        if let Some(no_flows) = no_flows.filter(|_| !files_have_traffic) {
+            let no_rates = || Doubt::new(Doubt::NO_DEMAND, "every rate in the demand files is zero");
+            status.doubt.get_or_insert_with(|| if settings.flow_listen.is_empty() { no_rates() } else { no_flows });
         }
         status
     }
 
-    pub fn snapshot(&self, _: Instant) -> DemandSnapshot {
-        DemandSnapshot { rates: files::add_up(self.files.demand().rates.clone()), ..DemandSnapshot::default() }
+    /// Blocks.
+    pub fn snapshot(&self, now: Instant) -> DemandSnapshot {
+        let mut snapshot = self.flows.snapshot(now);
+        snapshot.rates.extend_from_slice(&self.files.demand().rates);
+        snapshot.rates = files::add_up(snapshot.rates);
+        snapshot.observed.sort_unstable();
+        snapshot
     }
 }

@@ -1,5 +1,8 @@
-//! `evenkeel inspect` for demand files.
+//! `evenkeel inspect` for flow captures and demand files.
 
+use std::fmt::Display;
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
@@ -8,8 +11,9 @@ use serde::{Serialize, Serializer};
 
 use crate::cli::output::table;
 use crate::cli::{Failure, Format};
-use crate::demand::FileDemand;
+use crate::demand::{Capture, FileDemand};
 use crate::model::Bps;
+use crate::progress;
 use crate::settings::{DecimalMark, DemandSettings};
 
 const LARGEST_SHOWN: usize = 20;
@@ -31,11 +35,14 @@ fn interval(text: &str) -> Result<Duration, String> {
 }
 
 #[derive(Serialize)]
-#[serde(tag = "kind", rename = "demand")]
-struct DemandReport<'a> {
-    #[serde(serialize_with = "as_map")]
-    prefixes: &'a [(IpNet, f64)],
-    bad_rows: u64,
+#[serde(tag = "kind", rename_all = "lowercase")]
+enum Report<'a> {
+    Flows(&'a Capture),
+    Demand {
+        #[serde(serialize_with = "as_map")]
+        prefixes: &'a [(IpNet, f64)],
+        bad_rows: u64,
+    },
 }
 
 fn as_map<S: Serializer>(rates: &[(IpNet, f64)], output: S) -> Result<S::Ok, S::Error> {
@@ -43,11 +50,57 @@ fn as_map<S: Serializer>(rates: &[(IpNet, f64)], output: S) -> Result<S::Ok, S::
 }
 
 pub fn run(path: &Path, options: &Options, format: Format) -> Result<(), Failure> {
+    if is_capture(path) {
+        let refuse = |error: &dyn Display| Failure::input(format!("{}: {error}", path.display()));
+        let file = progress::open(path).map_err(|error| refuse(&error))?;
+        let capture = Capture::read(file).map_err(|error| refuse(&error))?;
+        return format.print(&Report::Flows(&capture), || flows_table(&capture));
+    }
     let settings =
         DemandSettings { file_interval: options.interval, decimal_mark: options.decimal_mark, ..Default::default() };
     let demand = FileDemand::read(&[path.to_owned()], &settings).map_err(Failure::input)?;
     demand.warnings.iter().for_each(|warning| tracing::warn!("{warning}; the row is left out"));
-    format.print(&DemandReport { prefixes: &demand.rates, bad_rows: demand.bad_rows }, || demand_table(&demand))
+    format.print(&Report::Demand { prefixes: &demand.rates, bad_rows: demand.bad_rows }, || demand_table(&demand))
+}
+
+fn is_capture(path: &Path) -> bool {
+    let mut head = Vec::new();
+    path.is_file()
+        && File::open(path).and_then(|file| file.take(8).read_to_end(&mut head)).is_ok()
+        && Capture::is_one(&head)
+}
+
+fn flows_table(capture: &Capture) -> String {
+    let rows = capture.exporters.iter().map(|(address, exporter)| {
+        [
+            address.to_string(),
+            listed(exporter.protocols.iter().map(|protocol| protocol.name())),
+            exporter.tally.records.to_string(),
+            exporter.tally.bytes.to_string(),
+            exporter.tally.scaled_bytes.to_string(),
+            listed(exporter.sampling_rates.iter().map(|rate| format!("1:{rate}"))),
+            listed(exporter.output_interfaces.iter()),
+        ]
+    });
+    let header = ["exporter", "protocol", ">records", ">bytes", ">scaled bytes", "sampling", "output interfaces"];
+    let total = &capture.total;
+    let mut text = format!("flow capture: datagrams: {}; records: {}\n\n", total.datagrams, total.records);
+    text += &table(header, rows);
+    if total.unknown_rate_records > 0 {
+        let records = total.unknown_rate_records;
+        text += &format!("\nrecords with no sampling rate: {records} (they need `demand.default_sampling_rate`)");
+    }
+    for (cause, count) in &total.errors {
+        text += &format!("\nnot read, for {cause}: {count}");
+    }
+    text
+}
+
+fn listed(items: impl ExactSizeIterator<Item = impl Display>) -> String {
+    const SHOWN: usize = 8;
+    let more = (items.len() > SHOWN).then(|| "…".to_owned());
+    let items: Vec<String> = items.take(SHOWN).map(|item| item.to_string()).chain(more).collect();
+    if items.is_empty() { "unknown".to_owned() } else { items.join(", ") }
 }
 
 fn demand_table(demand: &FileDemand) -> String {

@@ -1,0 +1,53 @@
+//! Counts of bad input by cause, each logged at most once a minute.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::{Duration, Instant};
+
+use super::rules::Skip;
+use crate::demand::status::DemandStatus;
+use crate::demand::wire::Fault;
+
+pub(super) const NOT_ALLOWED: &str = "exporter_not_allowed";
+pub(super) const EXPORTER_LIMIT: &str = "exporter_limit";
+const LOG_EVERY: Duration = Duration::from_secs(60);
+
+#[derive(Default)]
+pub(super) struct Counters {
+    errors: BTreeMap<&'static str, u64>,
+    skipped: [u64; Skip::NAMES.len()],
+    logged: BTreeMap<&'static str, Instant>,
+}
+
+impl Counters {
+    pub fn error(&mut self, cause: &'static str, explanation: &str, exporter: IpAddr, now: Instant) {
+        *self.errors.entry(cause).or_default() += 1;
+        self.warn(cause, explanation, exporter, now);
+    }
+
+    pub fn skip(&mut self, reason: Skip, exporter: IpAddr, now: Instant) {
+        self.skipped[reason as usize] += 1;
+        let explanation = match reason {
+            Skip::UnknownRate => {
+                "records with no known sampling rate are left out; if the exporter never states one, set \
+                 `demand.default_sampling_rate` (1 if it does not sample)"
+            }
+            Skip::Implausible => "a record that claims over 10 Tbit/s is left out",
+            _ => return,
+        };
+        self.warn(Skip::NAMES[reason as usize], explanation, exporter, now);
+    }
+
+    fn warn(&mut self, cause: &'static str, explanation: &str, exporter: IpAddr, now: Instant) {
+        if self.logged.get(cause).is_none_or(|&logged| now.saturating_duration_since(logged) >= LOG_EVERY) {
+            self.logged.insert(cause, now);
+            tracing::warn!(%exporter, cause, "{explanation}");
+        }
+    }
+
+    pub fn report(&self, status: &mut DemandStatus) {
+        let causes = Fault::ALL.map(Fault::name).into_iter().chain([NOT_ALLOWED, EXPORTER_LIMIT]);
+        status.errors.extend(causes.map(|cause| (cause, self.errors.get(cause).copied().unwrap_or(0))));
+        status.skipped.extend(Skip::NAMES.into_iter().zip(self.skipped));
+    }
+}

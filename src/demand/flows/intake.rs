@@ -1,0 +1,253 @@
+//! From datagrams to outbound traffic, and whether the exporters together give the whole picture.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
+use std::time::{Duration, Instant};
+
+use super::counters::{Counters, EXPORTER_LIMIT, NOT_ALLOWED};
+use super::exporter::Exporter;
+use super::gauges::Gauges;
+use super::rules::{Booking, Rules, Skip};
+use super::series::Clock;
+use super::store::SavedExporter;
+use crate::demand::status::{DemandStatus, Doubt, ExporterStatus, spoken};
+use crate::demand::wire::{self, Decoder, Fault, Protocol};
+use crate::model::LinkId;
+use crate::settings::{DemandSettings, Settings};
+
+const MAX_EXPORTERS: usize = 1024;
+/// An exporter that the settings do not name is forgotten, with its templates, after this much silence.
+const FORGET_AFTER: Duration = Duration::from_secs(6 * 3600);
+/// The silence of an exporter with less than this share of the traffic holds nothing, unless a link names it.
+const SIGNIFICANT_SHARE: f64 = 0.01;
+
+pub(super) struct Intake {
+    pub settings: DemandSettings,
+    pub rules: Rules,
+    /// Records wait for no routes: until there are some, only templates and rates are kept.
+    pub has_routes: bool,
+    /// There is something new for [`Intake::saved`].
+    pub unsaved: bool,
+    exporters: BTreeMap<IpAddr, Exporter>,
+    gauges: Option<Gauges>,
+    counters: Counters,
+}
+
+impl Intake {
+    pub fn new(settings: &Settings) -> Intake {
+        Intake {
+            settings: settings.demand.clone(),
+            rules: Rules::new(settings),
+            has_routes: false,
+            unsaved: false,
+            exporters: BTreeMap::new(),
+            gauges: None,
+            counters: Counters::default(),
+        }
+    }
+
+    /// Says whether link ids have changed their meaning.
+    pub fn reconfigure(&mut self, settings: &Settings) -> bool {
+        let old = std::mem::replace(&mut self.settings, settings.demand.clone());
+        let old_links = std::mem::replace(&mut self.rules, Rules::new(settings)).links;
+        let new = &self.settings;
+        // Traffic counted under other sampling rates does not compare with what comes next.
+        let rescaled = (&old.exporters, old.default_sampling_rate) != (&new.exporters, new.default_sampling_rate);
+        if rescaled || old.flow_window() != new.flow_window() || new.flow_listen.is_empty() {
+            self.gauges = None;
+        }
+        let before = self.exporters.len();
+        self.exporters.retain(|&address, _| self.rules.allows(address) && !new.flow_listen.is_empty());
+        self.unsaved |= self.exporters.len() != before;
+        let relinked = old_links != self.rules.links;
+        if let Some(gauges) = self.gauges.as_mut().filter(|_| relinked) {
+            gauges.reset_links(self.rules.links.len());
+        }
+        relinked
+    }
+
+    /// The current run of flows, brought up to `now`.
+    pub fn gauges(&mut self, now: Instant) -> Option<&Gauges> {
+        self.gauges.take_if(|gauges| !gauges.advance(now, &self.settings));
+        self.gauges.as_ref()
+    }
+
+    /// Returns the datagram's outbound traffic, with the clock of the run that it belongs to.
+    pub fn receive(&mut self, source: SocketAddr, datagram: &[u8], now: Instant) -> Option<(Vec<Booking>, Clock)> {
+        let address = self.admit(source.ip().to_canonical(), datagram, now)?;
+        let was_silent = self.exporters.get(&address).is_some_and(|exporter| exporter.is_silent(now, &self.settings));
+        let was_missed = was_silent && self.is_significant(address);
+        let exporter = self.exporters.entry(address).or_insert_with(|| Exporter::new(Decoder::default(), now));
+        let decoded = exporter.decoder.decode(datagram, source.port(), now);
+        for fault in &decoded.faults {
+            self.counters.error(fault.name(), fault.explanation(), address, now);
+        }
+        let is_garbage = decoded.records.is_empty() && matches!(decoded.faults[..], [Fault::Cut | Fault::Malformed]);
+        if is_garbage && !decoded.learnt {
+            if exporter.datagrams == 0 && !exporter.carries_demand {
+                self.exporters.remove(&address);
+            }
+            return None;
+        }
+        let rules = self.rules.of(address);
+        let mut bookings = Vec::with_capacity(decoded.records.len());
+        for record in &decoded.records {
+            let booking = self.rules.judge(rules, record).and_then(|booking| {
+                if exporter.is_duplicate(record, now, &self.settings) { Err(Skip::Duplicate) } else { Ok(booking) }
+            });
+            match booking {
+                Ok(booking) => bookings.push(booking),
+                Err(reason) => {
+                    exporter.unknown_rate_records += u64::from(reason == Skip::UnknownRate);
+                    self.counters.skip(reason, address, now);
+                }
+            }
+        }
+        exporter.records += decoded.records.len() as u64;
+        exporter.heard(now, bookings.iter().map(|booking| booking.bytes).sum(), &self.settings);
+        self.unsaved |= decoded.learnt || !exporter.carries_demand && !bookings.is_empty();
+        exporter.carries_demand |= !bookings.is_empty();
+        if was_missed {
+            // The window lacks its traffic, so it would understate its prefixes until the gap aged out.
+            self.gauges = None;
+        }
+        if bookings.is_empty() || !self.has_routes {
+            return None;
+        }
+        self.gauges(now);
+        let begin = || Gauges::new(Clock::new(now, self.settings.flow_window()), self.rules.links.len());
+        let gauges = self.gauges.get_or_insert_with(begin);
+        gauges.add(&bookings, now);
+        Some((bookings, gauges.clock))
+    }
+
+    /// The exporter that a datagram is from, if it is to be read.
+    fn admit(&mut self, source: IpAddr, datagram: &[u8], now: Instant) -> Option<IpAddr> {
+        // Behind a relay, only the agent address tells sFlow exporters apart.
+        let address = wire::agent_address(datagram).filter(|&agent| self.rules.names(agent)).unwrap_or(source);
+        let (cause, explanation) = if !self.rules.allows(source) {
+            (NOT_ALLOWED, "a datagram is from an address that is not in `demand.flow_allow`")
+        } else if Protocol::of(datagram).is_none() {
+            (Fault::UnknownProtocol.name(), Fault::UnknownProtocol.explanation())
+        } else if self.exporters.len() >= MAX_EXPORTERS
+            && !self.exporters.contains_key(&address)
+            && !self.rules.names(address)
+        {
+            (EXPORTER_LIMIT, "a datagram is from a new exporter beyond the limit of 1024")
+        } else {
+            return Some(address);
+        };
+        self.counters.error(cause, explanation, source, now);
+        None
+    }
+
+    fn is_significant(&self, address: IpAddr) -> bool {
+        let total: f64 = self.exporters.values().map(|exporter| exporter.recent_bytes).sum();
+        self.is_on_a_link(address)
+            || self.exporters.get(&address).is_some_and(|exporter| exporter.recent_bytes > total * SIGNIFICANT_SHARE)
+    }
+
+    fn is_on_a_link(&self, address: IpAddr) -> bool {
+        self.rules.links.iter().any(|link| link.exporter == Some(address))
+    }
+
+    /// Fills in the flows' part of the status, and says whether they hold any traffic.
+    pub fn report(&mut self, now: Instant, status: &mut DemandStatus) -> bool {
+        self.gauges(now);
+        self.update_roster(now);
+        self.counters.report(status);
+        let describe = |(&address, exporter): (&IpAddr, &Exporter)| ExporterStatus {
+            address,
+            datagrams: exporter.datagrams,
+            records: exporter.records,
+            unknown_rate_records: exporter.unknown_rate_records,
+            silent: exporter.is_silent(now, &self.settings),
+            age_seconds: exporter.age(now).as_secs_f64(),
+        };
+        status.exporters = self.exporters.iter().map(describe).collect();
+        let is_heard = |address: Option<IpAddr>| {
+            let mut live = status.exporters.iter().filter(|exporter| !exporter.silent && exporter.datagrams > 0);
+            live.any(|exporter| address.is_none_or(|address| address == exporter.address))
+        };
+        let measured = LinkId::first(self.rules.links.len()).zip(&self.rules.links).map(|(id, link)| {
+            let gauges = self.gauges.as_ref().filter(|_| !link.interfaces.is_empty() && is_heard(link.exporter))?;
+            gauges.measured_bps(id, &self.settings)
+        });
+        status.measured_bps = measured.collect();
+        status.doubt = status.doubt.take().or_else(|| self.doubt(now));
+        self.gauges.is_some()
+    }
+
+    /// Expects the exporters that links name once flows have begun, and forgets others that are long gone.
+    fn update_roster(&mut self, now: Instant) {
+        if self.gauges.is_some() {
+            for address in self.rules.links.iter().filter_map(|link| link.exporter) {
+                self.exporters.entry(address).or_insert_with(|| Exporter::new(Decoder::default(), now));
+            }
+        }
+        let patience = self.settings.silent_after() + self.settings.max_hold.max(FORGET_AFTER);
+        let before = self.exporters.len();
+        self.exporters.retain(|&address, exporter| exporter.age(now) < patience || self.rules.names(address));
+        self.unsaved |= self.exporters.len() != before;
+    }
+
+    fn doubt(&self, now: Instant) -> Option<Doubt> {
+        let settings = &self.settings;
+        let held = self
+            .exporters
+            .iter()
+            .filter(|(_, exporter)| exporter.age(now) < settings.silent_after() + settings.max_hold);
+        let mut awaited = None;
+        for (&address, exporter) in held {
+            if exporter.is_silent(now, settings) {
+                if self.is_significant(address) {
+                    let hold = spoken(settings.max_hold);
+                    let detail = format!("exporter {address} is silent; the others are planned from after {hold}");
+                    return Some(Doubt::new(Doubt::EXPORTER_SILENT, detail));
+                }
+            } else if exporter.datagrams == 0 && (exporter.carries_demand || self.is_on_a_link(address)) {
+                awaited = Some(Doubt::new(Doubt::WARMING_UP, format!("exporter {address} has yet to be heard from")));
+            }
+        }
+        awaited.or_else(|| self.gauges.as_ref()?.doubt(settings))
+    }
+
+    /// Why there is no traffic.
+    pub fn absence(&self) -> Doubt {
+        let any = |count: fn(&Exporter) -> u64| self.exporters.values().any(|exporter| count(exporter) > 0);
+        let detail = if self.exporters.values().any(|exporter| exporter.recent_bytes > 0.0) && self.has_routes {
+            return Doubt::new(Doubt::STALE, "no outbound flow has arrived for a whole window");
+        } else if !self.has_routes {
+            "flows are not counted until there are routes"
+        } else if any(|exporter| exporter.unknown_rate_records) {
+            "the flows state no sampling rate; set `demand.default_sampling_rate` (1 if they are not sampled)"
+        } else if any(|exporter| exporter.records) {
+            "no flow is outbound; check each link's `exporter` and `interfaces`"
+        } else if any(|exporter| exporter.datagrams) {
+            "the exporters have sent no flow records, or no templates for them"
+        } else {
+            "no flows have arrived"
+        };
+        Doubt::new(Doubt::NO_DEMAND, detail)
+    }
+
+    pub fn saved(&self) -> Vec<SavedExporter> {
+        let save = |(&address, exporter): (&IpAddr, &Exporter)| SavedExporter {
+            address,
+            carries_demand: exporter.carries_demand,
+            learnt: exporter.decoder.learnt(),
+        };
+        self.exporters.iter().map(save).collect()
+    }
+
+    pub fn restore(&mut self, saved: Vec<SavedExporter>, now: Instant) {
+        let is_wanted =
+            |saved: &SavedExporter| self.rules.allows(saved.address) && !self.settings.flow_listen.is_empty();
+        for SavedExporter { address, carries_demand, learnt } in saved.into_iter().filter(is_wanted).take(MAX_EXPORTERS)
+        {
+            let exporter =
+                self.exporters.entry(address).or_insert_with(|| Exporter::new(Decoder::restored(learnt, now), now));
+            exporter.carries_demand |= carries_demand;
+        }
+    }
+}

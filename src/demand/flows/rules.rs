@@ -1,0 +1,174 @@
+//! What the settings say of flows: who may send them, at which sampling rate, and which of them are egress.
+
+use std::net::IpAddr;
+
+use foldhash::HashMap;
+use ipnet::IpNet;
+
+use crate::demand::wire::{Fate, Record};
+use crate::model::{LinkId, LinkName, PrefixIndex};
+use crate::settings::Settings;
+
+/// A flow is spread over no more than this.
+const LONGEST_SPREAD_SECONDS: f64 = 3600.0;
+/// One record that claims over 10 Tbit/s for a minute is damaged, and would swamp the window.
+const MAX_BYTES_PER_SECOND: f64 = 10e12 / 8.0;
+
+/// Outbound traffic, to be added to the window.
+#[derive(Clone, Copy)]
+pub(super) struct Booking {
+    pub destination: IpAddr,
+    /// With the sampling rate applied.
+    pub bytes: f64,
+    pub seconds: f64,
+    pub link: Option<LinkId>,
+}
+
+/// Why a record is left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Skip {
+    Inbound,
+    Internal,
+    Discarded,
+    Duplicate,
+    NoDestination,
+    NoBytes,
+    UnknownRate,
+    Implausible,
+}
+
+impl Skip {
+    /// The counters' names, in the order of the variants.
+    pub const NAMES: [&str; 8] =
+        ["inbound", "internal", "discarded", "duplicate", "no_destination", "no_bytes", "unknown_rate", "implausible"];
+}
+
+/// Where a link's traffic is seen.
+#[derive(PartialEq, Eq)]
+pub(super) struct LinkPlace {
+    name: LinkName,
+    pub exporter: Option<IpAddr>,
+    pub interfaces: Vec<u32>,
+}
+
+pub(super) struct Rules {
+    pub links: Vec<LinkPlace>,
+    allowed: Vec<IpNet>,
+    internal: Option<PrefixIndex>,
+    named: HashMap<IpAddr, ExporterRules>,
+    unnamed: ExporterRules,
+}
+
+/// The rules for one exporter's records.
+pub(super) struct ExporterRules {
+    sampling_rate: Option<f64>,
+    default_sampling_rate: Option<f64>,
+    /// Sorted by index.
+    interfaces: Vec<(u32, LinkId)>,
+    /// A link that names no interfaces may be on this exporter, so any output may be egress.
+    open: bool,
+}
+
+impl Rules {
+    pub fn new(settings: &Settings) -> Rules {
+        let demand = &settings.demand;
+        let place = |link: &crate::settings::LinkSettings| LinkPlace {
+            name: link.name.clone(),
+            exporter: link.exporter,
+            interfaces: link.interfaces.clone(),
+        };
+        let internal = Some(&demand.internal_prefixes).filter(|prefixes| !prefixes.is_empty());
+        Rules {
+            links: settings.links.iter().map(place).collect(),
+            allowed: demand.flow_allow.clone(),
+            internal: internal.map(|prefixes| PrefixIndex::new(prefixes.clone())),
+            named: settings
+                .named_exporters()
+                .map(|address| (address, ExporterRules::new(settings, Some(address))))
+                .collect(),
+            unnamed: ExporterRules::new(settings, None),
+        }
+    }
+
+    pub fn names(&self, address: IpAddr) -> bool {
+        self.named.contains_key(&address)
+    }
+
+    /// Without a list, this machine may send.
+    pub fn allows(&self, source: IpAddr) -> bool {
+        self.names(source)
+            || self.allowed.iter().any(|allowed| allowed.contains(&source))
+            || self.allowed.is_empty() && source.is_loopback()
+    }
+
+    pub fn of(&self, exporter: IpAddr) -> &ExporterRules {
+        self.named.get(&exporter).unwrap_or(&self.unnamed)
+    }
+
+    /// Nothing tells inbound traffic from outbound but the route that it matches.
+    pub fn are_blind(&self) -> bool {
+        self.internal.is_none() && self.links.iter().all(|link| link.interfaces.is_empty())
+    }
+
+    pub fn judge(&self, exporter: &ExporterRules, record: &Record) -> Result<Booking, Skip> {
+        match record.fate {
+            Fate::Forwarded => {}
+            Fate::Discarded => return Err(Skip::Discarded),
+            Fate::Local => return Err(Skip::Internal),
+        }
+        let link = exporter.link(record.output);
+        if link.is_none() && exporter.link(record.input).is_some() {
+            return Err(Skip::Inbound);
+        }
+        if link.is_none() && !exporter.open {
+            return Err(Skip::Internal);
+        }
+        let destination = record.destination.ok_or(Skip::NoDestination)?;
+        let is_ours = |internal: &PrefixIndex| internal.longest_match(destination.into()).is_some();
+        if is_never_routed(destination) || self.internal.as_ref().is_some_and(is_ours) {
+            return Err(Skip::Internal);
+        }
+        if record.bytes == 0 {
+            return Err(Skip::NoBytes);
+        }
+        let rate = exporter.sampling_rate.or(record.sampling_rate).or(exporter.default_sampling_rate);
+        let bytes = record.bytes as f64 * rate.ok_or(Skip::UnknownRate)?;
+        let seconds = (f64::from(record.duration_ms) * 1e-3).min(LONGEST_SPREAD_SECONDS);
+        if bytes > MAX_BYTES_PER_SECOND * seconds.max(60.0) {
+            return Err(Skip::Implausible);
+        }
+        Ok(Booking { destination, bytes, seconds, link })
+    }
+}
+
+impl ExporterRules {
+    fn new(settings: &Settings, address: Option<IpAddr>) -> ExporterRules {
+        let own = settings.demand.exporters.iter().find(|exporter| Some(exporter.address) == address);
+        let default = own.and_then(|own| own.default_sampling_rate).or(settings.demand.default_sampling_rate);
+        let mut links =
+            settings.numbered_links().filter(|(_, link)| link.exporter.is_none() || link.exporter == address);
+        let mut interfaces: Vec<(u32, LinkId)> =
+            links.clone().flat_map(|(id, link)| link.interfaces.iter().map(move |&index| (index, id))).collect();
+        interfaces.sort_unstable();
+        ExporterRules {
+            sampling_rate: own.and_then(|own| own.sampling_rate).map(|rate| rate.get().into()),
+            default_sampling_rate: default.map(|rate| rate.get().into()),
+            interfaces,
+            open: links.any(|(_, link)| link.interfaces.is_empty()),
+        }
+    }
+
+    fn link(&self, interface: u32) -> Option<LinkId> {
+        let position = self.interfaces.binary_search_by_key(&interface, |&(index, _)| index).ok()?;
+        Some(self.interfaces[position].1)
+    }
+}
+
+/// Such traffic would otherwise match a default route.
+fn is_never_routed(address: IpAddr) -> bool {
+    let on_link = match address {
+        IpAddr::V4(address) => address.is_link_local() || address.is_broadcast(),
+        IpAddr::V6(address) => address.is_unicast_link_local(),
+    };
+    on_link || address.is_multicast() || address.is_loopback() || address.is_unspecified()
+}

@@ -1,0 +1,132 @@
+//! Bytes over time, in slots of a twentieth of the window.
+//!
+//! A flow is reported only when it is over, so booking it in the past would leave the latest slots short of all the
+//! flows not yet reported. It is booked from its arrival onwards instead, for as long as it lasted. Every closed slot
+//! is then complete, at the price of seeing each flow late by its own duration.
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+/// The closed slots that make up the window.
+pub(super) const SLOTS: u64 = 20;
+/// The current slot and those after it.
+const OPEN: usize = 6;
+
+/// Numbers the slots from the first record on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Clock {
+    origin: Instant,
+    pub slot: Duration,
+}
+
+impl Clock {
+    pub fn new(origin: Instant, window: Duration) -> Clock {
+        Clock { origin, slot: window / SLOTS as u32 }
+    }
+
+    /// The time in slots.
+    pub fn at(&self, now: Instant) -> f64 {
+        now.saturating_duration_since(self.origin).div_duration_f64(self.slot)
+    }
+
+    /// The rate at which `bytes` fill one slot.
+    pub fn bps(&self, bytes: f64) -> f64 {
+        bytes * 8.0 / self.slot.as_secs_f64()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Series {
+    open: [f64; OPEN],
+    /// The bytes due after the open slots, and over how many slots. Flows that reach so far are merged, which keeps
+    /// their bytes and their mean duration.
+    later: (f32, f32),
+    /// By slot number, modulo [`SLOTS`].
+    closed: [f32; SLOTS as usize],
+}
+
+impl Series {
+    /// Spreads bytes over `length` slots, starting `offset` of the way into the current one.
+    pub fn add(&mut self, bytes: f64, offset: f64, length: f64) {
+        let end = offset + length;
+        if end <= 1.0 {
+            self.open[0] += bytes;
+            return;
+        }
+        let per_slot = bytes / length;
+        for (slot, start) in self.open.iter_mut().zip((0..).map(f64::from)) {
+            *slot += per_slot * (end.min(start + 1.0) - offset.max(start)).max(0.0);
+        }
+        let slots = (end - OPEN as f64) as f32;
+        let bytes = per_slot as f32 * slots;
+        if bytes > 0.0 {
+            let (total, length) = &mut self.later;
+            *total += bytes;
+            *length += (slots - *length) * (bytes / *total);
+        }
+    }
+
+    /// Closes these slots, of which the first is the current one.
+    pub fn close(&mut self, slots: Range<u64>) {
+        for slot in slots {
+            if self.is_idle() {
+                return;
+            }
+            self.closed[(slot % SLOTS) as usize] = self.open[0] as f32;
+            self.open.copy_within(1.., 0);
+            let (bytes, length) = self.later;
+            let due = bytes / length.max(1.0);
+            self.open[OPEN - 1] = due.into();
+            self.later = (bytes - due, (length - 1.0).max(0.0));
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.open == [0.0; OPEN] && self.later.0 == 0.0 && self.closed == [0.0; SLOTS as usize]
+    }
+
+    /// The bytes in one of the last [`SLOTS`] closed slots.
+    pub fn bytes(&self, slot: u64) -> f64 {
+        self.closed[(slot % SLOTS) as usize].into()
+    }
+
+    pub fn mean(&self, slots: Range<u64>) -> f64 {
+        slots.clone().map(|slot| self.bytes(slot)).sum::<f64>() / slots.count().max(1) as f64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn drain(mut series: Series, slots: u64) -> Vec<f64> {
+        let close = |slot| {
+            series.close(slot..slot + 1);
+            series.bytes(slot)
+        };
+        (0..slots).map(close).collect()
+    }
+
+    #[test]
+    fn a_flow_keeps_its_rate_beyond_the_open_slots() {
+        let mut series = Series::default();
+        series.add(800.0, 0.5, 8.0);
+        assert_eq!(drain(series, 10), [50.0, 100.0, 100.0, 100.0, 100.0, 100.0, 100.0, 100.0, 50.0, 0.0]);
+    }
+
+    #[test]
+    fn no_mix_of_flows_gains_or_loses_bytes() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        for _ in 0..200 {
+            let (mut series, mut total) = (Series::default(), 0.0);
+            for _ in 0..rng.usize(1..30) {
+                let bytes = rng.f64() * 1e9;
+                series.add(bytes, rng.f64(), rng.f64().powi(3) * 90.0);
+                total += bytes;
+            }
+            assert!((drain(series.clone(), 100).iter().sum::<f64>() / total - 1.0).abs() < 1e-5);
+            series.close(0..u64::MAX);
+            assert!(series.is_idle());
+        }
+    }
+}

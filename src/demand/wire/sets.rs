@@ -1,0 +1,142 @@
+//! NetFlow v9 and IPFIX messages: sets of templates, of options and of flow records.
+
+use std::time::Instant;
+
+use super::cursor::Cursor;
+use super::record::{Decoded, Fault};
+use super::sampling::{Origin, Scope};
+use super::template::{Fields, Layout, Number};
+use super::templates::Key;
+use super::{Decoder, Protocol};
+
+const FIRST_TEMPLATE_ID: u16 = 256;
+const ENTERPRISE_BIT: u16 = 0x8000;
+
+struct Message<'a> {
+    decoder: &'a mut Decoder,
+    protocol: Protocol,
+    domain: u32,
+    port: u16,
+    now: Instant,
+    decoded: &'a mut Decoded,
+}
+
+pub(super) fn decode(
+    decoder: &mut Decoder,
+    protocol: Protocol,
+    datagram: &[u8],
+    port: u16,
+    now: Instant,
+    decoded: &mut Decoded,
+) -> Result<(), Fault> {
+    let mut rest = Cursor(datagram);
+    let (domain, mut sets) = header(protocol, &mut rest)?;
+    let mut message = Message { decoder, protocol, domain, port, now, decoded };
+    // v9's count of records cannot be trusted, and some exporters pad with zeros.
+    while !sets.is_spent() {
+        let (id, length) = sets.u16().zip(sets.u16()).ok_or(Fault::Cut)?;
+        let set = Cursor(sets.take(length.checked_sub(4).ok_or(Fault::Malformed)?.into()).ok_or(Fault::Cut)?);
+        let result = match (protocol, id) {
+            (_, FIRST_TEMPLATE_ID..) => message.records(id, set),
+            (Protocol::Netflow9, 0) | (Protocol::Ipfix, 2) => message.templates(set, false),
+            (Protocol::Netflow9, 1) | (Protocol::Ipfix, 3) => message.templates(set, true),
+            _ => Err(Fault::Malformed),
+        };
+        message.decoded.faults.extend(result.err());
+    }
+    Ok(())
+}
+
+/// The observation domain, and the message's sets.
+fn header<'a>(protocol: Protocol, rest: &mut Cursor<'a>) -> Result<(u32, Cursor<'a>), Fault> {
+    let (_version, length) = rest.u16().zip(rest.u16()).ok_or(Fault::Cut)?;
+    let times_and_sequence = if protocol == Protocol::Ipfix { 8 } else { 12 };
+    let domain = rest.take(times_and_sequence).and_then(|_| rest.u32()).ok_or(Fault::Cut)?;
+    if protocol == Protocol::Netflow9 {
+        return Ok((domain, *rest));
+    }
+    let sets = rest.take(length.checked_sub(16).ok_or(Fault::Malformed)?.into()).ok_or(Fault::Cut)?;
+    Ok((domain, Cursor(sets)))
+}
+
+impl Message<'_> {
+    fn key(&self, id: u16) -> Key {
+        Key { protocol: self.protocol, domain: self.domain, id }
+    }
+
+    fn templates(&mut self, mut set: Cursor, options: bool) -> Result<(), Fault> {
+        while set.0.len() >= 4 && !set.is_spent() {
+            let (id, fields) = self.template(&mut set, options).ok_or(Fault::BadTemplate)?;
+            // One with no fields is a withdrawal, which RFC 7011 has collectors ignore over UDP.
+            if fields.is_empty() {
+                continue;
+            }
+            if id < FIRST_TEMPLATE_ID {
+                return Err(Fault::BadTemplate);
+            }
+            let (key, layout) = (self.key(id), Layout { options, fields });
+            self.decoded.learnt |= self.decoder.templates.insert(key, self.port, layout, &mut self.decoded.faults);
+        }
+        Ok(())
+    }
+
+    fn template(&self, set: &mut Cursor, options: bool) -> Option<(u16, Vec<(u16, u16)>)> {
+        let (id, count) = (set.u16()?, set.u16()?);
+        let (v9_scopes, count) = match self.protocol {
+            // v9 gives the scope's and the options' lengths in bytes.
+            Protocol::Netflow9 if options => (count / 4, count / 4 + set.u16()? / 4),
+            Protocol::Ipfix if options && count > 0 => set.u16().map(|_scopes| (0, count))?,
+            _ => (0, count),
+        };
+        let field = |position| {
+            let (element, length) = (set.u16()?, set.u16()?);
+            let element = match element {
+                // v9 numbers its scopes apart; these two are an interface and a template.
+                2 if position < v9_scopes => 10,
+                5 if position < v9_scopes => 145,
+                _ if position < v9_scopes => 0,
+                ENTERPRISE_BIT.. if self.protocol == Protocol::Ipfix => set.u32().map(|_enterprise| 0)?,
+                element => element,
+            };
+            Some((element, length))
+        };
+        Some((id, (0..count).map(field).collect::<Option<_>>()?))
+    }
+
+    fn records(&mut self, id: u16, mut set: Cursor) -> Result<(), Fault> {
+        let key = self.key(id);
+        let Decoder { templates, samplers } = &mut *self.decoder;
+        let template = templates.get(key, self.port).ok_or(Fault::NoTemplate)?;
+        while set.0.len() >= template.shortest {
+            let fields = template.read(&mut set).ok_or(Fault::Malformed)?;
+            if template.layout.options {
+                if let Some(rate) = fields.sampling_rate() {
+                    self.decoded.learnt |= samplers.state(self.domain, scope(&fields), rate, self.now)?;
+                }
+                continue;
+            }
+            let mut record = template.record(&fields);
+            record.sampling_rate = record.sampling_rate.or_else(|| {
+                let interface = if record.at_egress { record.output } else { record.input };
+                samplers.rate(Origin {
+                    domain: self.domain,
+                    sampler: fields.get(Number::Sampler),
+                    template: id,
+                    interface,
+                })
+            });
+            self.decoded.records.push(record);
+        }
+        Ok(())
+    }
+}
+
+fn scope(fields: &Fields) -> Scope {
+    let interface = fields.get(Number::Input).max(fields.get(Number::Output));
+    match (fields.get(Number::Sampler), fields.get(Number::TemplateId), interface) {
+        (0, 0, 0) => Scope::Domain,
+        (0, 0, interface) => Scope::Interface(interface as u32),
+        (0, template, _) => Scope::Template(template as u16),
+        (sampler, ..) => Scope::Sampler(sampler),
+    }
+}

@@ -1,0 +1,118 @@
+//! sFlow v5 flow samples.
+//!
+//! `sflow-parser` reads these rightly, and the tests compare with it. But it copies each sample several times, which
+//! `cargo bench --bench flows` shows to be too slow, and one bad counter record loses it the whole datagram.
+
+use std::net::IpAddr;
+
+use super::cursor::Cursor;
+use super::packet;
+use super::record::{Fate, Fault, Record};
+
+const FLOW_SAMPLE: u32 = 1;
+const EXPANDED_FLOW_SAMPLE: u32 = 3;
+
+const RAW_HEADER: u32 = 1;
+const ETHERNET_DATA: u32 = 2;
+const IPV4_DATA: u32 = 3;
+const IPV6_DATA: u32 = 4;
+
+/// The interface index of the device itself.
+const DEVICE: u32 = 0x3fff_ffff;
+
+pub(super) fn agent(datagram: &[u8]) -> Option<IpAddr> {
+    read_agent(&mut Cursor(datagram)).ok().flatten()
+}
+
+fn read_agent(rest: &mut Cursor) -> Result<Option<IpAddr>, Fault> {
+    let address = match rest.take(4).and_then(|_version| rest.u32()).ok_or(Fault::Cut)? {
+        0 => return Ok(None),
+        1 => rest.array::<4>().map(IpAddr::from),
+        2 => rest.array::<16>().map(IpAddr::from),
+        _ => return Err(Fault::Malformed),
+    };
+    address.map(|address| Some(address.to_canonical())).ok_or(Fault::Cut)
+}
+
+pub(super) fn decode(datagram: &[u8], records: &mut Vec<Record>) -> Result<(), Fault> {
+    let mut rest = Cursor(datagram);
+    read_agent(&mut rest)?;
+    let samples = rest.take(12).and_then(|_| rest.u32()).ok_or(Fault::Cut)?;
+    for _ in 0..samples {
+        let (format, sample) = tagged(&mut rest).ok_or(Fault::Cut)?;
+        if matches!(format, FLOW_SAMPLE | EXPANDED_FLOW_SAMPLE) {
+            records.push(flow_sample(sample, format == EXPANDED_FLOW_SAMPLE).ok_or(Fault::Malformed)?);
+        }
+    }
+    Ok(())
+}
+
+fn tagged<'a>(rest: &mut Cursor<'a>) -> Option<(u32, Cursor<'a>)> {
+    Some((rest.u32()?, Cursor(opaque(rest)?)))
+}
+
+fn opaque<'a>(rest: &mut Cursor<'a>) -> Option<&'a [u8]> {
+    let length = rest.u32()? as usize;
+    let bytes = rest.take(length)?;
+    // Some agents leave out the last padding.
+    rest.take(length.wrapping_neg() % 4);
+    Some(bytes)
+}
+
+fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<Record> {
+    // A kind and a value: two words, or one that is split.
+    let pair = |rest: &mut Cursor, value_bits: u32| match rest.u32()? {
+        kind if expanded => Some((kind, rest.u32()?)),
+        word => Some((word >> value_bits, word & ((1 << value_bits) - 1))),
+    };
+    let _sequence = rest.u32()?;
+    let source = pair(&mut rest, 24)?;
+    let sampling_rate = Some(rest.u32()?).filter(|&rate| rate > 0).map(f64::from);
+    let _pool_and_drops = rest.take(8)?;
+    let (input, output) = (pair(&mut rest, 30)?, pair(&mut rest, 30)?);
+    let index = |(kind, index)| if kind == 0 && index != DEVICE { index } else { 0 };
+    let mut record = Record {
+        sampling_rate,
+        input: index(input),
+        output: index(output),
+        at_egress: source == output && source != input && index(output) != 0,
+        fate: match output {
+            (1, _) => Fate::Discarded,
+            (0, DEVICE) | (2, _) => Fate::Local,
+            _ => Fate::Forwarded,
+        },
+        ..Record::default()
+    };
+    for _ in 0..rest.u32()? {
+        let (format, data) = tagged(&mut rest)?;
+        read_flow_data(format, data, &mut record)?;
+    }
+    Some(record)
+}
+
+fn read_flow_data(format: u32, mut data: Cursor, record: &mut Record) -> Option<()> {
+    let (length, destination) = match format {
+        RAW_HEADER => {
+            let (protocol, frame_length, _stripped) = (data.u32()?, data.u32()?, data.u32()?);
+            let header = opaque(&mut data)?;
+            let packet = match protocol {
+                1 => packet::from_ethernet(header),
+                11 | 12 => packet::from_ip(header),
+                13 => packet::from_mpls(header),
+                _ => None,
+            };
+            // The frame's length is what the link carries, so it wins over the other records'.
+            record.bytes = 0;
+            (frame_length, packet.map(|packet| packet.destination))
+        }
+        ETHERNET_DATA => (data.u32()?, None),
+        IPV4_DATA => (data.u32()?, Some(data.take(8).and_then(|_| data.array::<4>())?.into())),
+        IPV6_DATA => (data.u32()?, Some(data.take(20).and_then(|_| data.array::<16>())?.into())),
+        _ => return Some(()),
+    };
+    if record.bytes == 0 {
+        record.bytes = length.into();
+    }
+    record.destination = record.destination.or(destination);
+    Some(())
+}

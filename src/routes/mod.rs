@@ -1,1 +1,179 @@
-//! The routes module.
+//! Who offers what: routes from MRT dumps and BMP sessions, and BGP's default order among them.
+//!
+//! [`bgp`], [`bmp`] and [`mrt`] turn bytes into changes to [`table`]s, one for each neighbour. Tables know nothing of
+//! links: [`attach`] matches them up for every status and snapshot, so new settings lose no routes.
+
+mod attach;
+mod bgp;
+mod bmp;
+mod decision;
+pub mod encode;
+mod faults;
+mod holding;
+mod input;
+mod mrt;
+mod notices;
+mod rules;
+mod snapshot;
+mod status;
+mod survey;
+mod table;
+mod tally;
+mod wire;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+use arc_swap::ArcSwap;
+use parking_lot::{Mutex, MutexGuard};
+
+#[cfg(feature = "internals")]
+pub use bmp::Session;
+pub use bmp::serve_bmp;
+pub use decision::{Decision, Offer};
+pub use holding::View;
+pub use input::RouteError;
+pub use snapshot::RouteSnapshot;
+pub use status::{FamilyStatus, FeedStatus, RouteStatus, UnlinkedNeighbor};
+pub use survey::{PeerSurvey, Survey, survey};
+
+use attach::attach;
+use faults::{Cause, Faults};
+use holding::Account;
+use rules::Rules;
+use snapshot::{Capture, Catalogue};
+use table::Store;
+
+use crate::model::LinkSet;
+use crate::settings::Settings;
+
+/// How many dropped routes to let go of while holding a lock: a millisecond or two.
+const RECLAIM_STEP: usize = 16_384;
+
+/// Every route from every source. The locks are taken in the order of the fields; `feeds` and `store` only briefly.
+pub struct Routes {
+    rules: ArcSwap<Rules>,
+    loader: Mutex<mrt::Loader>,
+    catalogue: Mutex<Arc<Catalogue>>,
+    reporting: Mutex<(tally::Tally, notices::Notices)>,
+    feeds: Mutex<Feeds>,
+    store: Mutex<Store>,
+    faults: Faults,
+}
+
+#[derive(Default)]
+struct Feeds {
+    sessions: bmp::Station,
+    dumps: Vec<mrt::Dump>,
+}
+
+impl Routes {
+    pub fn new(settings: &Settings) -> Routes {
+        Routes::with_rules(Rules::new(settings))
+    }
+
+    fn with_rules(rules: Rules) -> Routes {
+        Routes {
+            store: Mutex::new(Store::new(rules.routes.max_routes)),
+            rules: ArcSwap::from_pointee(rules),
+            loader: Mutex::default(),
+            catalogue: Mutex::default(),
+            reporting: Mutex::default(),
+            feeds: Mutex::default(),
+            faults: Faults::default(),
+        }
+    }
+
+    /// Takes new settings. Sessions stay up and keep their tables, unless their source is no longer allowed.
+    pub fn reconfigure(&self, settings: &Settings) {
+        let rules = Arc::new(Rules::new(settings));
+        self.rules.store(rules.clone());
+        self.feeds.lock().sessions.close_forbidden(&rules);
+        self.store.lock().max_routes = rules.routes.max_routes;
+    }
+
+    /// Replaces all dumps by those in `files`, or on error keeps the last good ones. Blocks.
+    pub fn load_dumps(&self, files: &[PathBuf]) -> Result<(), RouteError> {
+        let loaded = self.loader.lock().load(files, &self.rules.load_full(), &self.store);
+        let result = loaded.map(|loaded| {
+            self.faults.count(Cause::MalformedUpdate, loaded.new_malformed);
+            let replaced = std::mem::replace(&mut self.feeds.lock().dumps, loaded.dumps);
+            drop(replaced);
+        });
+        self.faults.count(Cause::BadDump, result.is_err().into());
+        self.reclaim_all();
+        result
+    }
+
+    /// Cheap enough to poll. It also runs the timers.
+    pub fn status(&self, now: Instant) -> RouteStatus {
+        let rules = self.rules.load_full();
+        let (tally, notices) = &mut *self.reporting.lock();
+        let (mut status, shares) = {
+            let mut feeds = self.feeds.lock();
+            let accounts = feeds.advance(now, &rules);
+            let attachment = attach(&accounts, &rules);
+            (RouteStatus::new(&accounts, &attachment, &rules), tally::shares(&attachment.holdings))
+        };
+        tally.fill(&mut status.links, &shares, now);
+        status.errors = self.faults.counts();
+        notices.log(&status, &rules, now);
+        if let Some(mut store) = self.store.try_lock() {
+            store.reclaim(RECLAIM_STEP);
+        }
+        status
+    }
+
+    /// Blocks while it indexes the prefixes, but holds up no feed.
+    pub fn snapshot(&self, now: Instant) -> RouteSnapshot {
+        let rules = self.rules.load_full();
+        let mut catalogue = self.catalogue.lock();
+        let capture = {
+            let mut feeds = self.feeds.lock();
+            let accounts = feeds.advance(now, &rules);
+            Capture::new(&accounts, &attach(&accounts, &rules).holdings, &self.store.lock(), &rules)
+        };
+        let snapshot = capture.into_snapshot(&mut catalogue);
+        self.reclaim_all();
+        snapshot
+    }
+
+    fn reclaim_all(&self) {
+        let mut store = self.store.lock();
+        while store.reclaim(RECLAIM_STEP) {
+            MutexGuard::bump(&mut store);
+        }
+    }
+}
+
+impl Feeds {
+    /// Runs the timers, and gives what each feed then knows.
+    fn advance<'a>(&'a mut self, now: Instant, rules: &'a Rules) -> Vec<Account<'a>> {
+        self.sessions.run_timers(now, rules);
+        if self.sessions.awaits_a_verdict() {
+            let accounts = self.accounts(now, rules);
+            let holdings = attach(&accounts, rules).holdings;
+            let linked = || holdings.iter().filter(|one| one.link.is_some());
+            let every_link_told = linked().filter_map(|one| one.link).collect::<LinkSet>().len() == rules.links.len();
+            let needed: Vec<usize> = linked().filter(|one| one.holding.up).map(|one| one.feed).collect();
+            self.sessions.judge(now, rules, every_link_told, &needed);
+        }
+        self.accounts(now, rules)
+    }
+
+    /// The sessions' accounts come first, in their own order.
+    fn accounts<'a>(&'a self, now: Instant, rules: &'a Rules) -> Vec<Account<'a>> {
+        let dumps = self.dumps.iter().map(|dump| dump.account(now, rules));
+        let mut accounts: Vec<_> = self.sessions.accounts(now, rules).chain(dumps).collect();
+        let mut names = foldhash::HashMap::default();
+        for account in &mut accounts {
+            let bearers = names.entry(account.status.name.clone()).or_insert(0);
+            *bearers += 1;
+            if *bearers > 1 {
+                account.status.name += &format!("#{bearers}");
+            }
+        }
+        accounts
+    }
+}

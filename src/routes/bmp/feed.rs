@@ -1,0 +1,221 @@
+//! One router's neighbours, across its BMP connections.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tokio::sync::Notify;
+
+use super::peer::{Peer, State};
+use super::rib::Rib;
+use crate::model::Family;
+use crate::routes::FeedStatus;
+use crate::routes::holding::{Account, Holding, Instance, Standing, View};
+use crate::routes::rules::Rules;
+use crate::settings::{AddPath, ViewChoice};
+
+/// How long to look out for a post-policy view after the end of a pre-policy one.
+const SECOND_VIEW_WAIT: Duration = Duration::from_secs(1);
+
+pub struct Connection {
+    /// Tells the session to end, and is its identity.
+    pub closer: Arc<Notify>,
+    pub since: Instant,
+    /// The router has sent all its tables.
+    pub settled: bool,
+    /// When it last showed that it is still sending them.
+    pub grew: Instant,
+    /// For each view, whether any unicast routes or End-of-RIB have come in it.
+    pub views_heard: [bool; 2],
+    /// A count of messages with routes that we do not keep, and when it began.
+    pub skipped: (u32, Instant),
+    pub malformed: Option<&'static str>,
+}
+
+pub struct Feed {
+    pub source: IpAddr,
+    pub sys_name: Option<String>,
+    /// One for each routing instance that has its own.
+    pub router_ids: Vec<Ipv4Addr>,
+    pub peers: BTreeMap<(IpAddr, Instance), Peer>,
+    pub connection: Option<Connection>,
+    /// The tables in use, fresh or stale, are all that the router has.
+    pub whole: bool,
+    /// When the last connection that had settled was lost.
+    pub lost: Option<Instant>,
+    pub messages: u64,
+    pub last_message: Instant,
+}
+
+impl Feed {
+    pub fn new(source: IpAddr, sys_name: Option<String>, now: Instant) -> Feed {
+        Feed {
+            source,
+            sys_name,
+            router_ids: Vec::new(),
+            peers: BTreeMap::new(),
+            connection: None,
+            whole: false,
+            lost: None,
+            messages: 0,
+            last_message: now,
+        }
+    }
+
+    fn router<'a>(&self, rules: &'a Rules) -> Option<&'a str> {
+        rules.name_session(self.source, self.sys_name.as_deref(), &self.router_ids)
+    }
+
+    pub fn name(&self, rules: &Rules) -> String {
+        match (self.router(rules), &self.sys_name) {
+            (Some(router), _) => router.to_owned(),
+            (None, Some(sys_name)) => format!("{sys_name}@{}", self.source),
+            (None, None) => self.source.to_string(),
+        }
+    }
+
+    pub fn choices(&self, rules: &Rules) -> (ViewChoice, AddPath) {
+        let entry = self.router(rules).and_then(|name| rules.router(name));
+        let view = entry.and_then(|entry| entry.view).unwrap_or(rules.routes.view);
+        (view, entry.and_then(|entry| entry.add_path).unwrap_or(rules.routes.add_path))
+    }
+
+    /// Takes a new connection. One that is still open is what a vanished router left behind.
+    pub fn connect(&mut self, closer: Arc<Notify>, rules: &Rules, now: Instant) {
+        self.disconnect(rules, now);
+        self.connection = Some(Connection {
+            closer,
+            since: now,
+            settled: false,
+            grew: now,
+            views_heard: [false; 2],
+            skipped: (0, now),
+            malformed: None,
+        });
+    }
+
+    pub fn disconnect(&mut self, rules: &Rules, now: Instant) {
+        self.run_timers(now, rules);
+        self.settle(now, rules, None);
+        let Some(connection) = self.connection.take() else { return };
+        connection.closer.notify_one();
+        // A router that keeps connecting but never gets its tables across does not renew its stale time.
+        self.lost.get_or_insert(now);
+        let (choice, _) = self.choices(rules);
+        for peer in self.peers.values_mut() {
+            if peer.counts_as_up() {
+                peer.ribs.iter_mut().for_each(|rib| rib.lose_connection(choice, now));
+                peer.state = State::Unconfirmed;
+            } else {
+                peer.state = State::Absent;
+            }
+        }
+    }
+
+    pub fn stale_time_is_over(&self, now: Instant, rules: &Rules) -> bool {
+        self.lost.is_some_and(|lost| now - lost >= rules.routes.stale_time)
+    }
+
+    /// A returning router may wait before it sends its tables, and that silence must not sweep the stale ones.
+    fn awaits_tables(&self, now: Instant, rules: &Rules) -> bool {
+        self.connection.as_ref().is_none_or(|connection| {
+            self.lost.is_some()
+                && connection.views_heard == [false; 2]
+                && now - connection.since < rules.routes.load_timeout
+        })
+    }
+
+    pub fn run_timers(&mut self, now: Instant, rules: &Rules) {
+        if self.awaits_tables(now, rules) {
+            if self.stale_time_is_over(now, rules) {
+                self.whole = false;
+                self.peers.values_mut().flat_map(|peer| &mut peer.ribs).for_each(|rib| rib.stale = None);
+            }
+            return;
+        }
+        let Some(connection) = &self.connection else { return };
+        let (choice, _) = self.choices(rules);
+        for rib in self.peers.values_mut().filter(|peer| peer.state == State::Up).flat_map(|peer| &mut peer.ribs) {
+            rib.run_timers(now, (!connection.settled).then_some(connection.grew), &rules.routes);
+            rib.promote(choice, connection.views_heard[View::PostPolicy as usize]);
+        }
+    }
+
+    /// Decides whether the router has sent all its tables, and then sweeps the neighbours that it has not told of.
+    /// `every_link_told` is `None` when the connection is ending, so that there is nothing more to wait for.
+    pub fn settle(&mut self, now: Instant, rules: &Rules, every_link_told: Option<bool>) {
+        let Some(connection) = self.connection.as_ref().filter(|connection| !connection.settled) else { return };
+        let (choice, _) = self.choices(rules);
+        let ribs = || self.peers.values().filter(|peer| peer.state == State::Up).flat_map(|peer| &peer.ribs);
+        let may_get_post_policy = |rib: &Rib| choice == ViewChoice::Auto && rib.expected && !rib.has_post_policy;
+        // Some routers send each neighbour's Peer Up only after the previous neighbour's table.
+        let misses_neighbors = self.peers.values().any(|peer| peer.state == State::Unconfirmed);
+        let wait = match every_link_told {
+            _ if misses_neighbors || self.peers.is_empty() => rules.routes.quiet_time,
+            Some(false) => rules.routes.quiet_time,
+            Some(true) if ribs().any(may_get_post_policy) => rules.routes.quiet_time.min(SECOND_VIEW_WAIT),
+            Some(true) | None => Duration::ZERO,
+        };
+        let is_done = now - connection.grew >= wait && !ribs().any(|rib| rib.is_loading(choice));
+        let timed_out = now - connection.since >= rules.routes.load_timeout;
+        if self.awaits_tables(now, rules) || !(is_done || timed_out) {
+            return;
+        }
+        for peer in self.peers.values_mut().filter(|peer| peer.state == State::Unconfirmed) {
+            peer.go_down(State::Absent, now);
+        }
+        self.connection.iter_mut().for_each(|connection| connection.settled = true);
+        (self.whole, self.lost) = (true, None);
+        if !is_done {
+            tracing::warn!("{} is still sending tables after `load_timeout`; using them as they are", self.name(rules));
+        }
+    }
+
+    pub fn account<'a>(&'a self, now: Instant, rules: &'a Rules) -> Account<'a> {
+        let (choice, _) = self.choices(rules);
+        let malformed = self.connection.as_ref().and_then(|connection| connection.malformed);
+        let warning = |fault| format!("an update was malformed: {fault}; if most are, check the `add_path` setting");
+        let status = FeedStatus {
+            name: self.name(rules),
+            kind: "bmp",
+            sys_name: self.sys_name.clone(),
+            connected: self.connection.is_some(),
+            stale: self.lost.is_some(),
+            loading: self.connection.as_ref().is_some_and(|connection| !connection.settled),
+            peers: self.peers.values().filter(|peer| peer.counts_as_up()).count() as u64,
+            routes: self.peers.values().flat_map(|peer| &peer.ribs).map(|rib| rib.routes() as u64).sum(),
+            messages: self.messages,
+            age_seconds: (now - self.last_message).as_secs_f64(),
+            warnings: malformed.map(warning).into_iter().collect(),
+        };
+        let doubt = match () {
+            () if self.whole => None,
+            () if status.connected => Some("is still sending its tables"),
+            () if self.stale_time_is_over(now, rules) => Some("has been away for longer than `stale_time`"),
+            () => Some("was lost before its tables were in"),
+        };
+        let holdings =
+            self.peers.values().flat_map(|peer| Family::ALL.map(|family| self.holding(peer, family, choice)));
+        let (router, holdings) = (self.router(rules), holdings.flatten().collect());
+        Account { status, router, router_ids: &self.router_ids, holdings, doubt }
+    }
+
+    fn holding<'a>(&self, peer: &'a Peer, family: Family, choice: ViewChoice) -> Option<Holding<'a>> {
+        let (rib, up) = (&peer.ribs[family.index()], peer.counts_as_up());
+        let table = rib.table(choice).filter(|_| up);
+        let standing = match peer.state {
+            State::Down | State::Absent if self.connection.is_some() => Standing::Live,
+            State::Up if table.is_some() && rib.stale.is_none() => {
+                if rib.views.iter().any(|load| load.heard) {
+                    Standing::Live
+                } else {
+                    Standing::Unmonitored
+                }
+            }
+            _ => Standing::Unsure,
+        };
+        let symptom = rib.symptom(family, choice);
+        (rib.expected || !up).then_some(Holding { neighbor: peer.neighbor, family, up, table, standing, symptom })
+    }
+}

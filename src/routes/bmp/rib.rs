@@ -1,0 +1,161 @@
+//! One family of one neighbour over BMP: its two views, how far each has loaded, and which to plan from.
+
+use std::time::Instant;
+
+use crate::model::Family;
+use crate::routes::holding::View;
+use crate::routes::table::Table;
+use crate::settings::{RouteSettings, ViewChoice};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    Loading,
+    /// Taken as whole because it stopped growing, or took too long.
+    Assumed,
+    /// Whole, by End-of-RIB.
+    Ended,
+}
+
+/// One view of an Adj-RIB-In.
+pub struct Load {
+    pub table: Table,
+    pub phase: Phase,
+    /// The router has sent something in this view since the neighbour came up.
+    pub heard: bool,
+    pub saw_withdrawals: bool,
+    began: Instant,
+    /// Its size when it last grew by a noticeable step, and when that was.
+    mark: (usize, Instant),
+}
+
+impl Load {
+    fn new(now: Instant) -> Load {
+        let table = Table::default();
+        Load { table, phase: Phase::Loading, heard: false, saw_withdrawals: false, began: now, mark: (0, now) }
+    }
+
+    /// Notes a change that is about to be made. Says whether it shows that a view taken as empty was only late.
+    pub fn hear(&mut self, announces: bool, now: Instant) -> bool {
+        let late = self.phase == Phase::Assumed && (!self.heard || (announces && self.mark.0 == 0));
+        if late {
+            (self.phase, self.began, self.mark) = (Phase::Loading, now, (0, now));
+        }
+        self.heard = true;
+        self.saw_withdrawals |= !announces;
+        late
+    }
+
+    /// Says whether the table is loading and has grown by a thousandth. The Internet never goes quiet, but its churn
+    /// does not add up to that.
+    pub fn note_growth(&mut self, now: Instant) -> bool {
+        let grew = self.table.len() > self.mark.0 + self.mark.0 / 1000;
+        if grew {
+            self.mark = (self.table.len(), now);
+        }
+        grew && self.phase == Phase::Loading
+    }
+}
+
+pub struct Rib {
+    /// By [`View`].
+    pub views: [Load; 2],
+    /// The session carries this family.
+    pub expected: bool,
+    pub negotiated_path_ids: bool,
+    /// The router sends the post-policy view. This outlasts the session: a returning neighbour whose routes are all
+    /// rejected gives no sign of it.
+    pub has_post_policy: bool,
+    /// The table in use when the connection was lost, until a new one is whole.
+    pub stale: Option<Table>,
+}
+
+impl Rib {
+    pub fn new(now: Instant) -> Rib {
+        let views = View::ALL.map(|_| Load::new(now));
+        Rib { views, expected: false, negotiated_path_ids: false, has_post_policy: false, stale: None }
+    }
+
+    /// Empties both views, for a new BGP session or BMP connection.
+    pub fn restart(&mut self, now: Instant) {
+        self.views = View::ALL.map(|_| Load::new(now));
+    }
+
+    pub fn chosen(&self, choice: ViewChoice) -> View {
+        match choice {
+            ViewChoice::PostPolicy => View::PostPolicy,
+            ViewChoice::Auto if self.has_post_policy => View::PostPolicy,
+            ViewChoice::Auto | ViewChoice::PrePolicy => View::PrePolicy,
+        }
+    }
+
+    pub fn load(&self, choice: ViewChoice) -> &Load {
+        &self.views[self.chosen(choice) as usize]
+    }
+
+    pub fn is_loading(&self, choice: ViewChoice) -> bool {
+        self.expected && self.load(choice).phase == Phase::Loading
+    }
+
+    /// The table to plan from.
+    pub fn table(&self, choice: ViewChoice) -> Option<&Table> {
+        let load = self.load(choice);
+        self.stale.as_ref().or((load.phase != Phase::Loading).then_some(&load.table))
+    }
+
+    pub fn routes(&self) -> usize {
+        self.views.iter().map(|load| &load.table).chain(&self.stale).map(Table::len).sum()
+    }
+
+    /// Keeps the table in use as stale, and drops the rest.
+    pub fn lose_connection(&mut self, choice: ViewChoice, now: Instant) {
+        let load = &mut self.views[self.chosen(choice) as usize];
+        if self.stale.is_none() && load.phase != Phase::Loading && self.expected {
+            self.stale = Some(std::mem::take(&mut load.table));
+        }
+        self.restart(now);
+    }
+
+    /// Ends loads that have gone quiet. `feed_grew` is given while the router is sending all its tables, when a
+    /// neighbour may be waiting for its turn.
+    pub fn run_timers(&mut self, now: Instant, feed_grew: Option<Instant>, settings: &RouteSettings) {
+        for load in self.views.iter_mut().filter(|load| load.phase == Phase::Loading) {
+            let is_quiet = now - feed_grew.unwrap_or(load.mark.1) >= settings.quiet_time;
+            if is_quiet || now - load.began >= settings.load_timeout {
+                load.phase = Phase::Assumed;
+            }
+        }
+    }
+
+    /// Follows the views that the router sends, and sweeps the stale table once its successor is whole.
+    pub fn promote(&mut self, choice: ViewChoice, feed_sends_post_policy: bool) {
+        let [pre, post] = &self.views;
+        if post.phase != Phase::Loading && (post.heard || (pre.heard && !feed_sends_post_policy)) {
+            self.has_post_policy = post.heard;
+        }
+        if self.load(choice).phase != Phase::Loading {
+            self.stale = None;
+        }
+    }
+
+    /// The known router fault that the views look like.
+    pub fn symptom(&self, family: Family, choice: ViewChoice) -> Option<&'static str> {
+        let [pre, post] = &self.views;
+        if pre.phase == Phase::Loading || (post.heard && post.phase == Phase::Loading) {
+            return None;
+        }
+        let uses_post = self.chosen(choice) == View::PostPolicy;
+        let post_is_thin = post.saw_withdrawals && post.phase != Phase::Ended && post.table.len() * 2 < pre.table.len();
+        if pre.heard && pre.table.is_empty() && (!post.table.is_empty() || (!post.heard && pre.mark.0 == 0)) {
+            Some("its pre-policy view is empty; on FRR that view needs `soft-reconfiguration inbound`")
+        } else if uses_post && family == Family::Ipv6 && post_is_thin {
+            Some(
+                "most of its IPv6 routes came as post-policy withdrawals; if the filter accepts them, this is a fault \
+                 of FRR: soft-clear the session, or set `view = \"pre-policy\"`",
+            )
+        } else if !self.load(choice).heard && (pre.heard || post.heard) && choice != ViewChoice::Auto {
+            Some("the router sends only the view that the `view` setting rules out")
+        } else {
+            None
+        }
+    }
+}

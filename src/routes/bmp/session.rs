@@ -1,0 +1,188 @@
+//! One connection's bytes, applied to its router's feed. It knows nothing of sockets.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::sync::Notify;
+
+use super::events::Context;
+use super::message::{HEADER_LENGTH, Message, frame_length};
+use super::{Feed, Hangup, Station};
+use crate::routes::faults::Cause;
+use crate::routes::{RECLAIM_STEP, Routes};
+
+/// How many bytes to apply before letting others have the locks: a few milliseconds at most.
+const BATCH: usize = 32 << 10;
+
+/// Dropping it leaves the router's routes stale.
+pub struct Session {
+    routes: Arc<Routes>,
+    source: IpAddr,
+    closer: Arc<Notify>,
+    sys_name: Option<String>,
+    is_frr: bool,
+    /// It has had a feed, though a newer connection may have taken that over.
+    bound: bool,
+    /// The start of a message whose end has yet to come.
+    partial: Vec<u8>,
+    messages: u64,
+    /// The bytes of all whole messages so far.
+    offset: u64,
+}
+
+impl Session {
+    pub fn new(routes: Arc<Routes>, source: IpAddr) -> Session {
+        let (closer, partial) = (Arc::default(), Vec::new());
+        Session { routes, source, closer, sys_name: None, is_frr: false, bound: false, partial, messages: 0, offset: 0 }
+    }
+
+    pub(super) fn closer(&self) -> Arc<Notify> {
+        self.closer.clone()
+    }
+
+    pub fn messages(&self) -> u64 {
+        self.messages
+    }
+
+    /// Where the next message starts in the stream, and how much of it is here.
+    pub fn position(&self) -> (u64, usize) {
+        (self.offset, self.partial.len())
+    }
+
+    /// Takes the next bytes of the stream, cut anywhere. After an error the connection must be closed.
+    pub fn receive(&mut self, mut bytes: &[u8], now: Instant) -> Result<(), Hangup> {
+        while !bytes.is_empty() {
+            if self.partial.is_empty() {
+                let used = self.apply_batch(bytes, now)?;
+                if used > 0 {
+                    bytes = &bytes[used..];
+                    continue;
+                }
+            }
+            let wanted = frame_length(&self.partial)?.unwrap_or(HEADER_LENGTH) - self.partial.len();
+            let (head, rest) = bytes.split_at(wanted.min(bytes.len()));
+            self.partial.extend_from_slice(head);
+            bytes = rest;
+            if frame_length(&self.partial)? == Some(self.partial.len()) {
+                let message = std::mem::take(&mut self.partial);
+                self.apply_batch(&message, now)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Applies whole messages from the start of `bytes`, and says how many bytes they took.
+    fn apply_batch(&mut self, bytes: &[u8], now: Instant) -> Result<usize, Hangup> {
+        let next = |used: usize| Ok::<_, Hangup>(frame_length(&bytes[used..])?.and_then(|n| bytes.get(used..used + n)));
+        if next(0)?.is_none() {
+            return Ok(0);
+        }
+        let routes = self.routes.clone();
+        let rules = routes.rules.load();
+        let station = &mut routes.feeds.lock().sessions;
+        let store = &mut *routes.store.lock();
+        store.reclaim(RECLAIM_STEP.min(bytes.len()));
+        let mut position = station.position_of(&self.closer);
+        if self.bound && position.is_none() {
+            return Err(Hangup::Replaced);
+        }
+        let peers: usize = station.feeds.iter().map(|feed| feed.peers.len()).sum();
+        let mut context = Context {
+            store,
+            rules: &rules,
+            faults: &routes.faults,
+            now,
+            add_path: position.map_or(rules.routes.add_path, |at| station.feeds[at].choices(&rules).1),
+            is_frr: self.is_frr,
+            peer_room: rules.routes.max_peers.saturating_sub(peers),
+        };
+        let mut used = 0;
+        while used < BATCH
+            && let Some(frame) = next(used)?
+        {
+            self.apply(frame, station, &mut position, &mut context)?;
+            used += frame.len();
+            self.offset += frame.len() as u64;
+        }
+        Ok(used)
+    }
+
+    fn apply(
+        &mut self,
+        frame: &[u8],
+        station: &mut Station,
+        position: &mut Option<usize>,
+        context: &mut Context<'_>,
+    ) -> Result<(), Hangup> {
+        let (now, rules) = (context.now, context.rules);
+        self.messages += 1;
+        let Some(message) = Message::parse(frame) else {
+            let message = format_args!("{}: skipping a message that is too short for its peer header", self.source);
+            context.faults.report(Cause::MalformedMessage, now, message);
+            return Ok(());
+        };
+        if position.is_none() {
+            *position = self.bind(&message, station, context);
+        }
+        let Some(feed) = position.map(|at| &mut station.feeds[at]) else {
+            return if matches!(message, Message::Termination) { Err(Hangup::Terminated) } else { Ok(()) };
+        };
+        (feed.messages, feed.last_message) = (feed.messages + 1, now);
+        match message {
+            Message::Peer(header, event) => {
+                let known_ids = feed.router_ids.len();
+                feed.apply(&header, &event, context)?;
+                // The identifier may be what names the router.
+                if feed.router_ids.len() != known_ids {
+                    context.add_path = feed.choices(rules).1;
+                }
+            }
+            Message::OtherRoutes => feed.connection.iter_mut().for_each(|connection| connection.skip_routes(now)),
+            Message::Termination => return Err(Hangup::Terminated),
+            Message::Initiation { .. } | Message::Other => {}
+        }
+        Ok(())
+    }
+
+    /// Finds or makes this connection's feed, as soon as a message shows which it is.
+    fn bind(&mut self, message: &Message<'_>, station: &mut Station, context: &mut Context<'_>) -> Option<usize> {
+        let known = match message {
+            Message::Initiation { sys_name, is_frr } => {
+                (self.sys_name, self.is_frr, context.is_frr) = (sys_name.clone(), *is_frr, *is_frr);
+                if station.namesakes(self.source, sys_name.as_deref()).next().is_some() {
+                    return None;
+                }
+                None
+            }
+            Message::Peer(header, event) => station.recognise(self.source, self.sys_name.as_deref(), header, event),
+            Message::Termination | Message::OtherRoutes | Message::Other => return None,
+        };
+        let (rules, now) = (context.rules, context.now);
+        let position = known.unwrap_or_else(|| station.add(Feed::new(self.source, self.sys_name.clone(), now), rules));
+        let feed = &mut station.feeds[position];
+        feed.connect(self.closer.clone(), rules, now);
+        (self.bound, context.add_path) = (true, feed.choices(rules).1);
+        Some(position)
+    }
+
+    /// Leaves the router's routes stale from `now`.
+    pub fn close(&mut self, now: Instant) {
+        if !std::mem::take(&mut self.bound) {
+            return;
+        }
+        let station = &mut self.routes.feeds.lock().sessions;
+        if let Some(position) = station.position_of(&self.closer) {
+            station.feeds[position].disconnect(&self.routes.rules.load(), now);
+            if station.feeds[position].peers.is_empty() {
+                station.feeds.remove(position);
+            }
+        }
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.close(Instant::now());
+    }
+}

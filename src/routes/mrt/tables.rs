@@ -1,0 +1,250 @@
+//! Reading the tables in one file.
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::Path;
+use std::time::SystemTime;
+
+use foldhash::HashMap;
+use ipnet::IpNet;
+use parking_lot::Mutex;
+
+use super::dump::{DumpPeer, DumpTable};
+use super::label::Label;
+use super::record::{Raw, Reader, Record, read_entry};
+use crate::model::Family;
+use crate::routes::RouteError;
+use crate::routes::bgp::{Attributes, Sender};
+use crate::routes::holding::{Neighbor, View};
+use crate::routes::rules::Rules;
+use crate::routes::table::{Store, Table};
+
+/// As many as a peer index holds.
+pub const MAX_NEIGHBORS: usize = 65_535;
+/// A month of tables appended every five minutes.
+const MAX_TABLES: usize = 10_000;
+
+/// What a file holds, without its routes.
+#[derive(Clone, Default)]
+pub struct Contents {
+    /// After an error, the last are those of the unfinished table.
+    pub labels: Vec<Label>,
+    /// The first and the last second of its updates and state changes.
+    pub events: Option<(u32, u32)>,
+    pub records: u64,
+    /// Routes left out for their attributes.
+    pub malformed: u64,
+    pub error: Option<RouteError>,
+}
+
+/// A table that is being read.
+struct Section {
+    label: Label,
+    view: View,
+    local_as: Option<u32>,
+    neighbors: Vec<(Neighbor, [Table; 2])>,
+    legacy: Option<Legacy>,
+    last_prefix: Option<IpNet>,
+    prefixes: [usize; 2],
+}
+
+/// What stands in for the index in formats that have none.
+#[derive(Default)]
+struct Legacy {
+    /// By address and AS.
+    positions: HashMap<(IpAddr, u32), usize>,
+    /// The last record's number and time.
+    last: Option<(u16, u32)>,
+}
+
+struct FileReader<'a> {
+    path: &'a Path,
+    modified: SystemTime,
+    rules: &'a Rules,
+    store: &'a Mutex<Store>,
+    keep: &'a mut dyn FnMut(DumpTable),
+    contents: Contents,
+    section: Option<Section>,
+    sections: usize,
+}
+
+/// Hands each whole table to `keep`.
+pub fn read(
+    path: &Path,
+    modified: SystemTime,
+    rules: &Rules,
+    store: &Mutex<Store>,
+    keep: &mut dyn FnMut(DumpTable),
+) -> Contents {
+    let contents = Contents::default();
+    let mut file = FileReader { path, modified, rules, store, keep, contents, section: None, sections: 0 };
+    let mut read_all = || {
+        let mut reader = Reader::open(path)?;
+        while let Some(raw) = reader.next()? {
+            file.take(&raw).map_err(|cause| reader.refuse(cause))?;
+        }
+        Ok(())
+    };
+    file.contents.error = read_all().err();
+    file.finish_section();
+    file.contents
+}
+
+impl FileReader<'_> {
+    fn take(&mut self, raw: &Raw) -> Result<(), String> {
+        let (time, _) = raw.time();
+        self.contents.records += 1;
+        match raw.parse()? {
+            Record::Index { router_id, view, neighbors } => {
+                self.start_section(time, Some(router_id).filter(|id| !id.is_unspecified()), view, neighbors)?;
+            }
+            Record::Rib { prefix, count, has_ids, mut entries } => {
+                let section = self.section.as_mut().filter(|section| section.legacy.is_none());
+                let section = section.ok_or("routes come before any peer index; the start of the dump is missing")?;
+                let store = &mut *self.store.lock();
+                store.reclaim(count.into());
+                for _ in 0..count {
+                    let (position, id, attributes) =
+                        read_entry(&mut entries, has_ids).ok_or("a route runs past its record; the file is corrupt")?;
+                    let kept = section.add(position.into(), (prefix, id), attributes, self.rules, store)?;
+                    self.contents.malformed += u64::from(!kept);
+                }
+                if !entries.is_empty() {
+                    return Err("a record has bytes after its last route; the file is corrupt".to_owned());
+                }
+            }
+            Record::Legacy { sequence, prefix, neighbor, attributes } => {
+                let (rules, store) = (self.rules, self.store);
+                let (section, position) = self.legacy_section(time, sequence, neighbor)?;
+                let kept = section.add(position, (prefix, None), attributes, rules, &mut store.lock())?;
+                self.contents.malformed += u64::from(!kept);
+            }
+            Record::Event(_) => {
+                let (first, last) = self.contents.events.unwrap_or((time, time));
+                self.contents.events = Some((first.min(time), last.max(time)));
+            }
+            Record::Other => {}
+        }
+        Ok(())
+    }
+
+    /// With no index, a new table shows by record numbers that start again at a later time.
+    fn legacy_section(
+        &mut self,
+        time: u32,
+        sequence: Option<u16>,
+        neighbor: Neighbor,
+    ) -> Result<(&mut Section, usize), String> {
+        let restarts = |(number, at): (u16, u32)| sequence == Some(0) && number != u16::MAX && time > at;
+        let legacy = self.section.as_ref().and_then(|section| section.legacy.as_ref());
+        let continues = legacy.is_some_and(|legacy| !legacy.last.is_some_and(restarts));
+        let section = match self.section.take() {
+            Some(section) if continues => self.section.insert(section),
+            other => {
+                self.section = other;
+                self.start_section(time, None, String::new(), Vec::new())?
+            }
+        };
+        let Legacy { positions, last } = section.legacy.get_or_insert_default();
+        *last = sequence.map(|number| (number, time));
+        let position = *positions.entry((neighbor.address, neighbor.asn)).or_insert_with(|| {
+            section.neighbors.push((neighbor, Default::default()));
+            section.neighbors.len() - 1
+        });
+        if position >= MAX_NEIGHBORS {
+            return Err(format!("a table has more than {MAX_NEIGHBORS} neighbours"));
+        }
+        Ok((section, position))
+    }
+
+    fn start_section(
+        &mut self,
+        time: u32,
+        router_id: Option<Ipv4Addr>,
+        view: String,
+        neighbors: Vec<Neighbor>,
+    ) -> Result<&mut Section, String> {
+        self.finish_section();
+        self.sections += 1;
+        if self.sections > MAX_TABLES {
+            return Err(format!("it holds more than {MAX_TABLES} tables; dump to a new file each time"));
+        }
+        // OpenBGPD lists itself with its AS, and names its tables.
+        let own = neighbors.iter().find(|neighbor| neighbor.address.is_unspecified() && neighbor.asn != 0);
+        Ok(self.section.insert(Section {
+            local_as: own.map(|own| own.asn),
+            view: if view == "Adj-RIB-In" { View::PrePolicy } else { View::PostPolicy },
+            label: Label {
+                router: self.rules.name_dump(self.path, router_id).map(str::to_owned),
+                router_id,
+                view,
+                time,
+                ordinal: self.sections,
+                ..Label::new(self.path, self.modified)
+            },
+            neighbors: neighbors.into_iter().map(|neighbor| (neighbor, Default::default())).collect(),
+            legacy: None,
+            last_prefix: None,
+            prefixes: [0; 2],
+        }))
+    }
+
+    fn finish_section(&mut self) {
+        let Some(mut section) = self.section.take().filter(|section| section.label.view != "Adj-RIB-Out") else {
+            return;
+        };
+        let families = Family::ALL.into_iter().filter(|family| section.prefixes[family.index()] > 0);
+        let mut families: Vec<_> = families.map(Some).collect();
+        if families.is_empty() {
+            families.push(None);
+        }
+        for family in families {
+            let at = family.map_or(0, Family::index);
+            let peers = section.neighbors.iter_mut().map(|(neighbor, tables)| {
+                let internal = neighbor.internal || section.local_as == Some(neighbor.asn);
+                DumpPeer::new(Neighbor { internal, ..*neighbor }, std::mem::take(&mut tables[at]))
+            });
+            let label = Label { family, prefixes: section.prefixes[at], ..section.label.clone() };
+            let table = DumpTable::new(label, section.view, peers.collect());
+            self.contents.labels.push(table.label.clone());
+            if self.contents.error.is_none() {
+                (self.keep)(table);
+            }
+        }
+    }
+}
+
+impl Section {
+    /// Says whether the route was kept.
+    fn add(
+        &mut self,
+        position: usize,
+        route: (IpNet, Option<u32>),
+        attributes: &[u8],
+        rules: &Rules,
+        store: &mut Store,
+    ) -> Result<bool, String> {
+        let (neighbor, tables) = self
+            .neighbors
+            .get_mut(position)
+            .ok_or("a route names a peer that is not in the index; the file is corrupt")?;
+        let sender = Sender {
+            asn: neighbor.asn,
+            local_as: self.local_as,
+            post_policy: self.view == View::PostPolicy,
+            four_octet_as: self.legacy.is_none(),
+            may_prepend: false,
+            community: rules.community,
+        };
+        let Attributes { path, fault, overrun, .. } = Attributes::parse(attributes, &sender);
+        if overrun {
+            return Err(format!("the attributes of a route to {} do not add up; the file is corrupt", route.0));
+        }
+        if fault.is_none() {
+            let family = Family::of(route.0.addr()).index();
+            tables[family].apply(store, std::iter::once(route), Some(&path)).map_err(|full| full.to_string())?;
+            neighbor.internal |= path.internal;
+            self.prefixes[family] += usize::from(self.last_prefix.replace(route.0) != Some(route.0));
+        }
+        Ok(fault.is_none())
+    }
+}

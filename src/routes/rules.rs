@@ -1,0 +1,89 @@
+//! The settings, arranged for the questions that feeds ask of them.
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::Path;
+
+use foldhash::HashMap;
+
+use crate::model::LinkId;
+use crate::settings::{Community, LinkSettings, PlannerSettings, RouteSettings, RouterSettings, Settings};
+
+pub struct Rules {
+    pub routes: RouteSettings,
+    pub links: Vec<LinkSettings>,
+    pub community: Community,
+    pub max_extra_as_hops: u32,
+    links_by_neighbor: HashMap<IpAddr, Vec<LinkId>>,
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Rules::from_parts(RouteSettings::default(), Vec::new(), &PlannerSettings::default())
+    }
+}
+
+impl Rules {
+    pub fn new(settings: &Settings) -> Rules {
+        Rules::from_parts(settings.routes.clone(), settings.links.clone(), &settings.planner)
+    }
+
+    fn from_parts(routes: RouteSettings, links: Vec<LinkSettings>, planner: &PlannerSettings) -> Rules {
+        let mut links_by_neighbor = HashMap::<_, Vec<_>>::default();
+        for (id, link) in LinkId::first(links.len()).zip(&links) {
+            link.neighbors.iter().for_each(|&neighbor| links_by_neighbor.entry(neighbor).or_default().push(id));
+        }
+        let (community, max_extra_as_hops) = (planner.community, planner.max_extra_as_hops);
+        Rules { routes, links, community, max_extra_as_hops, links_by_neighbor }
+    }
+
+    /// The links that list this neighbour, each on a different router.
+    pub fn links_of(&self, neighbor: IpAddr) -> &[LinkId] {
+        self.links_by_neighbor.get(&neighbor).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn allows(&self, source: IpAddr) -> bool {
+        match self.routes.bmp_allow.as_slice() {
+            [] => source.is_loopback(),
+            allowed => allowed.iter().any(|prefix| prefix.contains(&source)),
+        }
+    }
+
+    pub fn router(&self, name: &str) -> Option<&RouterSettings> {
+        self.routes.routers.iter().find(|router| router.name == name)
+    }
+
+    /// The router behind a BMP session: the entry that matches it most closely, or else the one named like its sysName.
+    pub fn name_session(&self, source: IpAddr, sys_name: Option<&str>, router_ids: &[Ipv4Addr]) -> Option<&str> {
+        let marks = |router: &RouterSettings| {
+            [
+                (!router.address.is_empty()).then(|| router.address.contains(&source)),
+                router.sys_name.as_deref().map(|name| sys_name.is_some_and(|own| own.eq_ignore_ascii_case(name))),
+                router.router_id.map(|id| router_ids.contains(&id)),
+            ]
+        };
+        let is_unmarked = |name: &&str| self.router(name).is_none_or(|router| marks(router) == [None; 3]);
+        let matching = self.routes.routers.iter().filter_map(|router| {
+            let marks = marks(router);
+            let count = marks.iter().flatten().count();
+            (count > 0 && !marks.contains(&Some(false))).then_some((count, router.name.as_str()))
+        });
+        matching.rev().max_by_key(|(count, _)| *count).map(|(_, name)| name).or_else(|| {
+            let declared = self.routes.routers.iter().map(|router| router.name.as_str());
+            let names = declared.chain(self.links.iter().filter_map(|link| link.router.as_deref()));
+            let (full, host) = (sys_name?, sys_name?.split('.').next()?);
+            names.filter(|name| name.eq_ignore_ascii_case(full) || name.eq_ignore_ascii_case(host)).find(is_unmarked)
+        })
+    }
+
+    /// The router that wrote a dump, by its file or else by the identifier in it.
+    pub fn name_dump(&self, file: &Path, router_id: Option<Ipv4Addr>) -> Option<&str> {
+        let options = glob::MatchOptions { require_literal_separator: true, ..glob::MatchOptions::new() };
+        // Going through `components` drops the `./` that only one of the two may have.
+        let tidy = |path: &Path| path.components().collect::<std::path::PathBuf>().to_string_lossy().into_owned();
+        let matches = |glob: &Path| glob::Pattern::new(&tidy(glob)).is_ok_and(|p| p.matches_with(&tidy(file), options));
+        let routers = || self.routes.routers.iter();
+        let by_file = routers().find(|router| router.mrt.iter().any(|glob| matches(glob)));
+        let by_id = || routers().find(|router| router_id.is_some() && router.router_id == router_id);
+        by_file.or_else(by_id).map(|router| router.name.as_str())
+    }
+}

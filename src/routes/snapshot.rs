@@ -1,0 +1,176 @@
+//! All usable routes at one moment, arranged by prefix.
+
+use std::sync::Arc;
+
+use super::attach::Attached;
+use super::bgp::Path;
+use super::decision::{Candidate, Candidates, Decision, Source, decide};
+use super::holding::Account;
+use super::rules::Rules;
+use super::table::{Column, Numbering, Paged, PrefixSet, Store};
+use crate::model::{Family, LinkSet, PrefixId, PrefixIndex};
+use crate::settings::OtherNeighbors;
+
+/// Immutable. It leaves out neighbours that are down or still loading, and keeps stale ones.
+pub struct RouteSnapshot {
+    catalogue: Arc<Catalogue>,
+    families: [FamilyRoutes; 2],
+    links: [LinkSet; 2],
+    our_routers: Vec<u32>,
+    max_extra_as_hops: u32,
+}
+
+impl RouteSnapshot {
+    /// The prefixes with at least one route. Snapshots share one index while that set stays the same.
+    pub fn prefixes(&self) -> &Arc<PrefixIndex> {
+        &self.catalogue.index
+    }
+
+    /// For each family, the links with at least one route.
+    pub fn links(&self) -> [LinkSet; 2] {
+        self.links
+    }
+
+    /// BGP's decision for one of [`Self::prefixes`], as if the links outside `usable` had no routes.
+    pub fn decide(&self, id: PrefixId, usable: LinkSet) -> Decision {
+        let family = Family::of(self.catalogue.index.prefix(id).addr());
+        let mut candidates = Candidates::new();
+        self.families[family.index()].collect(self.catalogue.numbers[id.index()], &mut candidates);
+        decide(&candidates, usable, &self.our_routers, self.max_extra_as_hops)
+    }
+}
+
+/// The prefixes in order, each with its number in the store.
+#[derive(Default)]
+pub struct Catalogue {
+    index: Arc<PrefixIndex>,
+    numbers: Vec<u32>,
+    /// What it was made from, by family.
+    basis: [(u64, PrefixSet); 2],
+}
+
+impl Catalogue {
+    fn new(basis: [(u64, PrefixSet); 2], numberings: &[Numbering; 2], previous: &Catalogue) -> Catalogue {
+        let all = || {
+            let families = basis.iter().zip(numberings);
+            families.flat_map(|((_, set), names)| set.iter().map(|number| (names.prefixes.get(number), number)))
+        };
+        let count = basis.iter().map(|(_, set)| set.len()).sum();
+        let mut numbers = vec![0; count];
+        let mut place = |index: &PrefixIndex| {
+            all().all(|(prefix, number)| index.find(prefix).map(|id| numbers[id.index()] = number).is_some())
+        };
+        let index = if previous.numbers.len() == count && place(&previous.index) {
+            previous.index.clone()
+        } else {
+            let mut prefixes = Vec::with_capacity(count);
+            prefixes.extend(all().map(|(prefix, _)| prefix));
+            let index = PrefixIndex::new(prefixes);
+            place(&index);
+            Arc::new(index)
+        };
+        Catalogue { index, numbers, basis }
+    }
+}
+
+struct Captured {
+    source: Source,
+    paths: Paged<Path>,
+    column: Column,
+    len: usize,
+}
+
+/// The part of taking a snapshot that needs the locks. It copies no routes.
+pub struct Capture {
+    tables: [Vec<Captured>; 2],
+    numberings: [Numbering; 2],
+    our_routers: Vec<u32>,
+    max_extra_as_hops: u32,
+}
+
+impl Capture {
+    pub fn new(accounts: &[Account<'_>], holdings: &[Attached<'_>], store: &Store, rules: &Rules) -> Capture {
+        let mut tables = [Vec::new(), Vec::new()];
+        let respects_others = rules.routes.other_neighbors == OtherNeighbors::Respect;
+        for &Attached { holding, link, .. } in holdings.iter().filter(|one| one.link.is_some() || respects_others) {
+            if let Some(table) = holding.table.filter(|table| !table.is_empty()) {
+                let local_pref = link.map_or(rules.routes.other_local_pref, |id| rules.links[id.index()].local_pref);
+                tables[holding.family.index()].push(Captured {
+                    source: Source { neighbor: holding.neighbor, link, local_pref },
+                    paths: table.paths().clone(),
+                    column: table.column().clone(),
+                    len: table.len(),
+                });
+            }
+        }
+        Capture {
+            tables,
+            numberings: Family::ALL.map(|family| store.numbering(family)),
+            our_routers: accounts.iter().flat_map(|account| account.router_ids).map(|id| id.to_bits()).collect(),
+            max_extra_as_hops: rules.max_extra_as_hops,
+        }
+    }
+
+    /// `catalogue` is the previous snapshot's, and becomes this one's.
+    pub fn into_snapshot(self, catalogue: &mut Arc<Catalogue>) -> RouteSnapshot {
+        let Capture { mut tables, numberings, our_routers, max_extra_as_hops } = self;
+        let basis = [0, 1].map(|family| {
+            (numberings[family].generation, PrefixSet::union(tables[family].iter().map(|table| &table.column)))
+        });
+        if catalogue.basis != basis {
+            *catalogue = Arc::new(Catalogue::new(basis, &numberings, catalogue));
+        }
+        let links = tables.each_ref().map(|tables| tables.iter().filter_map(|table| table.source.link).collect());
+        let families = [0, 1].map(|at| FamilyRoutes::new(std::mem::take(&mut tables[at]), numberings[at].span));
+        RouteSnapshot { catalogue: catalogue.clone(), families, links, our_routers, max_extra_as_hops }
+    }
+}
+
+/// Large tables are asked for each prefix. The routes of the many small ones are listed by prefix instead.
+struct FamilyRoutes {
+    large: Vec<Captured>,
+    small: Vec<(Source, Paged<Path>)>,
+    /// For each prefix number, and one past the last, where its part of `listed` starts. Empty without small tables.
+    starts: Vec<u32>,
+    /// A position in `small`, and a path number.
+    listed: Vec<(u32, u32)>,
+}
+
+impl FamilyRoutes {
+    fn new(tables: Vec<Captured>, span: usize) -> FamilyRoutes {
+        let (large, small): (Vec<_>, Vec<_>) =
+            tables.into_iter().partition(|table| matches!(table.column, Column::Dense(_)) && table.len >= span / 16);
+        let mut starts = vec![0u32; if small.is_empty() { 0 } else { span + 1 }];
+        for table in &small {
+            table.column.for_each(|prefix, _| starts[prefix as usize] += 1);
+        }
+        let mut total = 0;
+        for start in &mut starts {
+            total += *start;
+            *start = total;
+        }
+        let mut listed = vec![(0, 0); total as usize];
+        for (position, table) in (0..).zip(&small) {
+            table.column.for_each(|prefix, path| {
+                starts[prefix as usize] -= 1;
+                listed[starts[prefix as usize] as usize] = (position, path);
+            });
+        }
+        let small = small.into_iter().map(|table| (table.source, table.paths)).collect();
+        FamilyRoutes { large, small, starts, listed }
+    }
+
+    fn collect<'a>(&'a self, prefix: u32, candidates: &mut Candidates<'a>) {
+        for table in &self.large {
+            if let Some(path) = table.column.get(prefix) {
+                candidates.push(Candidate::new(&table.source, table.paths.get(path)));
+            }
+        }
+        if let Some(&[start, end]) = self.starts.get(prefix as usize..prefix as usize + 2) {
+            for &(position, path) in &self.listed[start as usize..end as usize] {
+                let (source, paths) = &self.small[position as usize];
+                candidates.push(Candidate::new(source, paths.get(path)));
+            }
+        }
+    }
+}

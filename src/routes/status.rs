@@ -1,0 +1,138 @@
+//! The health of links and feeds, as plain data.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use serde::Serialize;
+
+use super::attach::{Attached, Attachment};
+use super::holding::Account;
+use super::rules::Rules;
+
+/// The most neighbours on no link that a status lists.
+const MAX_UNLINKED: usize = 100;
+/// The most warnings that it lists for one feed.
+const MAX_WARNINGS: usize = 8;
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct RouteStatus {
+    /// By link, then by family.
+    pub links: Vec<[FamilyStatus; 2]>,
+    pub feeds: Vec<FeedStatus>,
+    /// Why the routes must not be planned from now.
+    pub doubt: Option<String>,
+    /// The eBGP neighbours on no link, largest first.
+    pub unlinked: Vec<UnlinkedNeighbor>,
+    /// Bad input by cause.
+    pub errors: BTreeMap<&'static str, u64>,
+    /// All routes held, in every view.
+    pub routes: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct FamilyStatus {
+    /// Some neighbour was up when its router last told of it.
+    pub session_up: bool,
+    /// Some neighbour is up and its table is in.
+    pub loaded: bool,
+    /// The distinct prefixes available over the link now.
+    pub routes: u64,
+    /// The feed that tells of it.
+    pub feed: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct FeedStatus {
+    /// Unique, and stable over reconnections and restarts.
+    pub name: String,
+    /// `bmp` or `mrt`.
+    pub kind: &'static str,
+    pub sys_name: Option<String>,
+    pub connected: bool,
+    pub stale: bool,
+    pub loading: bool,
+    /// The neighbours that are up.
+    pub peers: u64,
+    pub routes: u64,
+    pub messages: u64,
+    /// Since the last message, or since the dump was written.
+    pub age_seconds: f64,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct UnlinkedNeighbor {
+    pub feed: String,
+    pub address: IpAddr,
+    pub asn: u32,
+    pub routes: u64,
+}
+
+impl RouteStatus {
+    /// Leaves `errors` and each link's `routes` for the caller, who fills them in outside the lock.
+    pub(super) fn new(accounts: &[Account<'_>], attachment: &Attachment<'_>, rules: &Rules) -> RouteStatus {
+        let holdings = &attachment.holdings;
+        let mut feeds: Vec<FeedStatus> = accounts.iter().map(|account| account.status.clone()).collect();
+        let mut links = vec![<[FamilyStatus; 2]>::default(); rules.links.len()];
+        for &Attached { feed, holding, link, .. } in holdings {
+            let Some(link) = link else { continue };
+            let status = &mut links[link.index()][holding.family.index()];
+            if status.feed.is_none() || (holding.up && !status.session_up) {
+                status.feed = Some(feeds[feed].name.clone());
+            }
+            status.session_up |= holding.up;
+            status.loaded |= holding.table.is_some();
+            if let Some(symptom) = holding.symptom {
+                feeds[feed].warnings.push(format!("neighbour {}: {symptom}", holding.neighbor.address));
+            }
+        }
+        for (feed, warning) in &attachment.warnings {
+            feeds[*feed].warnings.push(warning.clone());
+        }
+        for feed in &mut feeds {
+            feed.warnings.dedup();
+            feed.warnings.truncate(MAX_WARNINGS);
+        }
+        RouteStatus {
+            doubt: doubt(accounts, holdings, &links, rules),
+            unlinked: unlinked(accounts, holdings),
+            routes: feeds.iter().map(|feed| feed.routes).sum(),
+            errors: BTreeMap::new(),
+            links,
+            feeds,
+        }
+    }
+}
+
+fn doubt(accounts: &[Account<'_>], all: &[Attached<'_>], links: &[[FamilyStatus; 2]], rules: &Rules) -> Option<String> {
+    // A feed matters only while some link depends on it.
+    let mut needed = all.iter().filter(|one| one.link.is_some() && one.holding.up).map(|one| &accounts[one.feed]);
+    if let Some(doubt) = needed.find_map(|account| Some(format!("{} {}", account.status.name, account.doubt?))) {
+        return Some(doubt);
+    }
+    if !all.iter().any(|one| one.holding.table.is_some_and(|table| !table.is_empty())) {
+        return Some("no source has a table yet".to_owned());
+    }
+    let untold = rules.links.iter().zip(links).filter(|(_, status)| status.iter().all(|family| family.feed.is_none()));
+    let mut routers = untold.filter_map(|(link, _)| rules.router(link.router.as_deref()?));
+    let missing = routers.find(|router| accounts.iter().all(|account| account.router != Some(&router.name)))?;
+    Some(format!("router {} has not been heard from", missing.name))
+}
+
+fn unlinked(accounts: &[Account<'_>], holdings: &[Attached<'_>]) -> Vec<UnlinkedNeighbor> {
+    let mut neighbors = BTreeMap::new();
+    for Attached { feed, holding, .. } in holdings.iter().filter(|one| one.link.is_none()) {
+        if holding.up && holding.neighbor.is_external() {
+            let (_, routes) = neighbors.entry((*feed, holding.neighbor.address)).or_insert((holding.neighbor.asn, 0));
+            *routes += holding.table.map_or(0, |table| table.len() as u64);
+        }
+    }
+    let mut neighbors = Vec::from_iter(neighbors);
+    neighbors.sort_by_key(|(_, (_, routes))| Reverse(*routes));
+    let describe = |((feed, address), (asn, routes)): ((usize, IpAddr), (u32, u64))| {
+        let feed = accounts[feed].status.name.clone();
+        UnlinkedNeighbor { feed, address, asn, routes }
+    };
+    neighbors.into_iter().take(MAX_UNLINKED).map(describe).collect()
+}

@@ -1,0 +1,177 @@
+//! What a dump or a BMP recording holds at its end, read by the code that the daemon uses.
+
+use std::collections::BTreeMap;
+use std::io::BufRead;
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::Routes;
+use super::bmp::{Feed, Hangup, Session, is_bmp};
+use super::holding::{Neighbor, View};
+use super::input::{self, Input, RouteError};
+use super::mrt::{DumpTable, Loader, is_mrt};
+use super::rules::Rules;
+use super::table::{Column, PrefixSet, Table};
+use crate::model::Family;
+
+#[derive(Debug, Default, Serialize)]
+pub struct Survey {
+    /// `mrt` or `bmp`.
+    pub kind: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sys_name: Option<String>,
+    /// MRT records or BMP messages.
+    pub messages: u64,
+    /// Updates and routes that were left out.
+    pub malformed: u64,
+    pub peers: Vec<PeerSurvey>,
+    pub warnings: Vec<String>,
+}
+
+/// One view of one neighbour.
+#[derive(Debug, Serialize)]
+pub struct PeerSurvey {
+    pub address: IpAddr,
+    pub asn: u32,
+    /// BMP only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub view: Option<View>,
+    /// Distinct unicast prefixes.
+    pub ipv4: usize,
+    pub ipv6: usize,
+    pub up: bool,
+    /// It is neither in the router's own AS, as far as the file shows, nor the router itself.
+    pub external: bool,
+    /// The neighbour's BGP identifier; zero where the format has none.
+    pub bgp_id: Ipv4Addr,
+    /// The identifier of the router whose neighbour it is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub router_id: Option<Ipv4Addr>,
+    /// Of its VRF.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub distinguisher: Option<String>,
+}
+
+impl PeerSurvey {
+    fn new(neighbor: &Neighbor, router_id: Option<Ipv4Addr>, [ipv4, ipv6]: [usize; 2], up: bool) -> PeerSurvey {
+        let &Neighbor { address, asn, instance, router_id: bgp_id, .. } = neighbor;
+        let distinguisher = (!instance.is_global()).then(|| instance.to_string());
+        let external = neighbor.is_external();
+        PeerSurvey { address, asn, view: None, ipv4, ipv6, up, external, bgp_id, router_id, distinguisher }
+    }
+}
+
+/// `None` if the file is neither MRT nor BMP.
+pub fn survey(path: &Path) -> Result<Option<Survey>, RouteError> {
+    // A look into a pipe would use up its start.
+    if !path.is_file() {
+        return Ok(None);
+    }
+    let mut input = input::open(path)?;
+    let head = input.fill_buf().map_err(|error| RouteError::new(path, None, error))?;
+    let routes = Routes::with_rules(Rules::default());
+    match (is_mrt(head), is_bmp(head)) {
+        (true, _) => {
+            drop(input);
+            survey_dump(path, &routes).map(Some)
+        }
+        (_, true) => survey_recording(path, input, Arc::new(routes)).map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// The tables of each neighbour, by router, address and AS.
+#[derive(Default)]
+struct DumpNeighbors(BTreeMap<(Option<Ipv4Addr>, IpAddr, u32), (Neighbor, [Vec<Column>; 2], bool)>);
+
+impl DumpNeighbors {
+    fn add(&mut self, table: &DumpTable, is_current: bool, wanted: impl Fn(IpAddr) -> bool) {
+        let Some(family) = table.label.family else { return };
+        for peer in table.peers.iter().filter(|peer| peer.up && wanted(peer.neighbor.address)) {
+            let key = (table.label.router_id, peer.neighbor.address, peer.neighbor.asn);
+            let (_, columns, up) = self.0.entry(key).or_insert((peer.neighbor, Default::default(), is_current));
+            if !*up {
+                columns[family.index()].clear();
+            }
+            columns[family.index()].push(peer.table.column().clone());
+        }
+    }
+}
+
+fn survey_dump(path: &Path, routes: &Routes) -> Result<Survey, RouteError> {
+    // A neighbour that a later table in the file no longer lists is shown as down, with what it last had.
+    let (mut departed, mut current) = (DumpNeighbors::default(), DumpNeighbors::default());
+    let mut on_replace = |old: &DumpTable, new: &DumpTable| {
+        departed.add(old, false, |address| !new.positions.contains_key(&address));
+    };
+    let loaded =
+        Loader::default().load_noting(&[path.to_owned()], &routes.rules.load(), &routes.store, &mut on_replace)?;
+    for table in loaded.dumps.iter().flat_map(|dump| &dump.tables) {
+        departed.0.retain(|(_, address, _), _| !table.positions.contains_key(address));
+        current.add(table, true, |_| true);
+    }
+    let peers = current.0.into_iter().chain(departed.0).map(|((router_id, ..), (neighbor, columns, up))| {
+        PeerSurvey::new(&neighbor, router_id, columns.map(|columns| PrefixSet::union(&columns).len()), up)
+    });
+    Ok(Survey {
+        kind: "mrt",
+        sys_name: None,
+        messages: loaded.dumps.iter().map(|dump| dump.records).sum(),
+        malformed: loaded.new_malformed,
+        peers: peers.collect(),
+        warnings: loaded.dumps.iter().flat_map(|dump| dump.warnings.clone()).collect(),
+    })
+}
+
+fn survey_recording(path: &Path, mut input: Input, routes: Arc<Routes>) -> Result<Survey, RouteError> {
+    let (rules, now) = (routes.rules.load_full(), Instant::now());
+    let mut session = Session::new(routes.clone(), Ipv4Addr::UNSPECIFIED.into());
+    let mut survey = Survey { kind: "bmp", ..Survey::default() };
+    loop {
+        let bytes = input.fill_buf().map_err(|error| RouteError::new(path, Some(session.position().0), error))?;
+        let length = bytes.len();
+        match session.receive(bytes, now) {
+            Ok(()) if length > 0 => input.consume(length),
+            Ok(()) | Err(Hangup::Terminated) => break,
+            Err(hangup) => return Err(RouteError::new(path, Some(session.position().0), hangup)),
+        }
+    }
+    match session.position() {
+        (_, 0) => {}
+        (0, _) => return Err(RouteError::new(path, Some(0), "the recording ends inside its first message")),
+        (offset, _) => survey.warnings.push(format!("the recording ends inside the message at byte {offset}")),
+    }
+    for feed in &mut routes.feeds.lock().sessions.feeds {
+        feed.run_timers(now + rules.routes.quiet_time, &rules);
+        survey.describe(feed, &rules, now);
+    }
+    (survey.messages, survey.malformed) = (session.messages(), routes.faults.counts().values().sum());
+    Ok(survey)
+}
+
+impl Survey {
+    fn describe(&mut self, feed: &Feed, rules: &Rules, now: Instant) {
+        self.sys_name = feed.sys_name.clone();
+        let account = feed.account(now, rules);
+        self.warnings.extend(account.status.warnings);
+        for holding in account.holdings.iter().filter(|holding| holding.neighbor.is_external()) {
+            self.warnings.extend(holding.symptom.map(|text| format!("neighbour {}: {text}", holding.neighbor.address)));
+        }
+        self.warnings.dedup();
+        for peer in feed.peers.values() {
+            let is_shown = |view: &View| {
+                peer.views_seen[*view as usize] || (*view == View::PrePolicy && peer.views_seen == [false; 2])
+            };
+            for view in View::ALL.into_iter().filter(is_shown) {
+                let table = |family: Family| &peer.ribs[family.index()].views[view as usize].table;
+                let (router_id, counts) = (feed.router_ids.first().copied(), Family::ALL.map(table).map(Table::len));
+                let entry = PeerSurvey::new(&peer.neighbor, router_id, counts, peer.counts_as_up());
+                self.peers.push(PeerSurvey { view: Some(view), ..entry });
+            }
+        }
+    }
+}

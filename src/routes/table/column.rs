@@ -1,0 +1,116 @@
+//! A map from prefix numbers to path numbers: a hash map for a few routes, four bytes a prefix for many.
+
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::paged::Paged;
+
+/// A map turns dense once it has this many routes and an eighth of all prefixes.
+const DENSE_FROM: usize = 1024;
+
+/// Cheap to clone: a clone shares memory with the original until that changes.
+#[derive(Clone)]
+pub enum Column {
+    Sparse(Arc<HashMap<u32, u32>>),
+    /// Holds each path number plus one.
+    Dense(Paged<Option<NonZeroU32>>),
+}
+
+impl Default for Column {
+    fn default() -> Self {
+        Column::Sparse(Arc::default())
+    }
+}
+
+impl Column {
+    pub fn get(&self, prefix: u32) -> Option<u32> {
+        match self {
+            Column::Sparse(map) => map.get(&prefix).copied(),
+            Column::Dense(cells) => cells.get(prefix).map(|cell| cell.get() - 1),
+        }
+    }
+
+    pub fn set(&mut self, prefix: u32, path: Option<u32>) {
+        match (self, path) {
+            (Column::Sparse(map), Some(path)) => _ = Arc::make_mut(map).insert(prefix, path),
+            (Column::Sparse(map), None) => _ = Arc::make_mut(map).remove(&prefix),
+            (Column::Dense(cells), _) => cells.set(prefix, path.and_then(|path| NonZeroU32::new(path + 1))),
+        }
+    }
+
+    /// Turns dense if that is smaller, given how many prefixes there are in all.
+    pub fn fit(&mut self, prefixes: usize) {
+        if matches!(self, Column::Sparse(map) if map.len() >= DENSE_FROM.max(prefixes / 8)) {
+            let sparse = std::mem::replace(self, Column::Dense(Paged::default()));
+            sparse.for_each(|prefix, path| self.set(prefix, Some(path)));
+        }
+    }
+
+    pub fn for_each(&self, mut visit: impl FnMut(u32, u32)) {
+        match self {
+            Column::Sparse(map) => map.iter().for_each(|(&prefix, &path)| visit(prefix, path)),
+            Column::Dense(cells) => cells.pages().for_each(|(first, page)| visit_page(first, page, &mut visit)),
+        }
+    }
+
+    /// Removes a part, visiting its routes. Says whether any is left.
+    pub fn drain_part(&mut self, mut visit: impl FnMut(u32, u32)) -> bool {
+        match self {
+            Column::Sparse(_) => {
+                std::mem::take(self).for_each(visit);
+                false
+            }
+            Column::Dense(cells) => {
+                cells.pop_page().map(|(first, page)| visit_page(first, &page, &mut visit)).is_some()
+            }
+        }
+    }
+}
+
+fn visit_page(first: u32, page: &[Option<NonZeroU32>], visit: &mut impl FnMut(u32, u32)) {
+    for (prefix, cell) in (first..).zip(page) {
+        if let Some(cell) = cell {
+            visit(prefix, cell.get() - 1);
+        }
+    }
+}
+
+/// A set of prefix numbers.
+#[derive(Clone, Default, PartialEq)]
+pub struct PrefixSet(Vec<u64>);
+
+impl PrefixSet {
+    /// The prefixes that any of the columns holds.
+    pub fn union<'a>(columns: impl IntoIterator<Item = &'a Column>) -> PrefixSet {
+        let mut set = PrefixSet::default();
+        for column in columns {
+            match column {
+                Column::Sparse(map) => map.keys().for_each(|&prefix| set.add(prefix / 64, 1 << (prefix % 64))),
+                Column::Dense(cells) => {
+                    let runs = cells.pages().flat_map(|(first, page)| (first / 64..).zip(page.chunks(64)));
+                    for (word, run) in runs {
+                        set.add(word, run.iter().rfold(0, |bits, cell| bits << 1 | u64::from(cell.is_some())));
+                    }
+                }
+            }
+        }
+        set
+    }
+
+    fn add(&mut self, word: u32, bits: u64) {
+        if word as usize >= self.0.len() {
+            self.0.resize(word as usize + 1, 0);
+        }
+        self.0[word as usize] |= bits;
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = u32> {
+        (0..self.0.len() as u32 * 64).filter(|prefix| self.0[*prefix as usize / 64] >> (prefix % 64) & 1 == 1)
+    }
+}

@@ -1,0 +1,91 @@
+//! Small numbers for values that many routes share. A number is reused once its last user lets go.
+
+use std::hash::{BuildHasher, Hash};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::paged::Paged;
+
+/// The index is split in `SHARDS`, so that growing one never holds a lock for long.
+pub struct Interner<T, const SHARDS: usize> {
+    values: Paged<T>,
+    users: Vec<u32>,
+    free: Vec<u32>,
+    index: [HashTable<u32>; SHARDS],
+    hasher: RandomState,
+    generation: u64,
+}
+
+impl<T: Default, const SHARDS: usize> Default for Interner<T, SHARDS> {
+    fn default() -> Self {
+        Interner {
+            values: Paged::default(),
+            users: Vec::new(),
+            free: Vec::new(),
+            index: std::array::from_fn(|_| HashTable::new()),
+            hasher: RandomState::default(),
+            generation: 0,
+        }
+    }
+}
+
+impl<T: Copy + Default + Eq + Hash, const SHARDS: usize> Interner<T, SHARDS> {
+    pub fn values(&self) -> &Paged<T> {
+        &self.values
+    }
+
+    pub fn len(&self) -> usize {
+        self.users.len() - self.free.len()
+    }
+
+    /// One more than the highest number ever given.
+    pub fn span(&self) -> usize {
+        self.users.len()
+    }
+
+    /// Changes whenever a number gets a new meaning.
+    pub fn generation(&self) -> u64 {
+        self.generation
+    }
+
+    pub fn find(&self, value: &T) -> Option<u32> {
+        let hash = self.hasher.hash_one(value);
+        self.index[Self::shard(hash)].find(hash, |&id| self.values.get(id) == *value).copied()
+    }
+
+    /// The value's number. A new one must be passed to [`Self::retain`].
+    pub fn intern(&mut self, value: &T) -> u32 {
+        self.find(value).unwrap_or_else(|| {
+            let id = self.free.pop().unwrap_or_else(|| {
+                self.users.push(0);
+                self.users.len() as u32 - 1
+            });
+            self.values.set(id, *value);
+            self.generation += 1;
+            let hash = self.hasher.hash_one(value);
+            self.index[Self::shard(hash)].insert_unique(hash, id, |&id| self.hasher.hash_one(self.values.get(id)));
+            id
+        })
+    }
+
+    pub fn retain(&mut self, id: u32) {
+        self.users[id as usize] += 1;
+    }
+
+    pub fn release(&mut self, id: u32) {
+        self.users[id as usize] -= 1;
+        if self.users[id as usize] == 0 {
+            let hash = self.hasher.hash_one(self.values.get(id));
+            if let Ok(entry) = self.index[Self::shard(hash)].find_entry(hash, |&other| other == id) {
+                entry.remove();
+            }
+            self.free.push(id);
+        }
+    }
+
+    /// The hash table itself uses the lowest and the highest bits.
+    fn shard(hash: u64) -> usize {
+        (hash >> 32) as usize % SHARDS
+    }
+}

@@ -1,0 +1,232 @@
+//! Routes in memory, at about four bytes each.
+//!
+//! A [`Store`] numbers every prefix once. A [`Table`] holds one neighbour's routes of one family and view, as a
+//! [`Column`] from prefix numbers to the numbers of its few distinct [`Path`]s. Columns are copied on write, page by
+//! page, so a snapshot is taken in microseconds. Dropping a table is as quick: the store lets go of its prefixes later,
+//! a little at a time.
+
+mod column;
+mod interner;
+mod paged;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use parking_lot::Mutex;
+
+pub use column::{Column, PrefixSet};
+use interner::Interner;
+pub use paged::Paged;
+
+use super::bgp::Path;
+use crate::model::Family;
+
+/// The most distinct prefixes of one family: some fifteen times the Internet's.
+const MAX_PREFIXES: usize = 16_000_000;
+
+/// Path numbers by prefix number and path id.
+type Alternatives = BTreeMap<(u32, u32), u32>;
+type Dropped = Arc<Mutex<Vec<(Family, Column, Alternatives)>>>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Full {
+    #[error("there are more than {0} routes; raise `routes.max_routes`")]
+    Routes(usize),
+    #[error("there are more than {MAX_PREFIXES} distinct prefixes of one family")]
+    Prefixes,
+}
+
+/// What all tables share.
+pub struct Store {
+    prefixes: [Interner<IpNet, 256>; 2],
+    dropped: Dropped,
+    /// Counts dropped tables too, until they are reclaimed.
+    routes: usize,
+    pub max_routes: usize,
+    clock: u64,
+}
+
+/// The meaning of one family's prefix numbers at one moment.
+pub struct Numbering {
+    pub prefixes: Paged<IpNet>,
+    pub span: usize,
+    /// Equal generations give equal meanings.
+    pub generation: u64,
+}
+
+impl Store {
+    pub fn new(max_routes: usize) -> Store {
+        Store { prefixes: Default::default(), dropped: Dropped::default(), routes: 0, max_routes, clock: 0 }
+    }
+
+    pub fn numbering(&self, family: Family) -> Numbering {
+        let prefixes = &self.prefixes[family.index()];
+        Numbering { prefixes: prefixes.values().clone(), span: prefixes.span(), generation: prefixes.generation() }
+    }
+
+    /// Lets go of about `budget` routes of dropped tables. Says whether there are more.
+    pub fn reclaim(&mut self, budget: usize) -> bool {
+        let before = self.routes;
+        let mut dropped = self.dropped.lock();
+        while let Some((family, column, alternatives)) = dropped.last_mut().filter(|_| before - self.routes < budget) {
+            if alternatives.pop_last().is_some() {
+                self.routes -= 1;
+                continue;
+            }
+            let more = column.drain_part(|prefix, _| {
+                self.prefixes[family.index()].release(prefix);
+                self.routes -= 1;
+            });
+            if !more {
+                dropped.pop();
+            }
+        }
+        !dropped.is_empty()
+    }
+
+    fn make_room(&mut self, family: Family) -> Result<(), Full> {
+        loop {
+            let full = if self.routes >= self.max_routes {
+                Full::Routes(self.max_routes)
+            } else if self.prefixes[family.index()].len() >= MAX_PREFIXES {
+                Full::Prefixes
+            } else {
+                return Ok(());
+            };
+            if self.dropped.lock().is_empty() {
+                return Err(full);
+            }
+            self.reclaim(1);
+        }
+    }
+}
+
+/// One neighbour's routes of one family.
+#[derive(Default)]
+pub struct Table {
+    /// The best path to each prefix.
+    column: Column,
+    /// Every path of the prefixes that came with path ids.
+    alternatives: Alternatives,
+    paths: Interner<Path, 1>,
+    len: usize,
+    stamp: u64,
+    /// Where the routes go when the table is dropped; set by the first route.
+    heir: Option<(Family, Dropped)>,
+}
+
+impl Table {
+    /// How many distinct prefixes it holds.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Among tables with routes, equal stamps mean equal sets of prefixes.
+    pub fn stamp(&self) -> u64 {
+        self.stamp
+    }
+
+    pub fn column(&self) -> &Column {
+        &self.column
+    }
+
+    pub fn paths(&self) -> &Paged<Path> {
+        self.paths.values()
+    }
+
+    /// Announces each prefix with `path`, or withdraws it.
+    pub fn apply(
+        &mut self,
+        store: &mut Store,
+        mut prefixes: impl Iterator<Item = (IpNet, Option<u32>)>,
+        path: Option<&Path>,
+    ) -> Result<(), Full> {
+        let Some(path) = path else {
+            prefixes.for_each(|(prefix, path_id)| self.withdraw(store, prefix, path_id));
+            return Ok(());
+        };
+        let path = self.paths.intern(path);
+        self.paths.retain(path);
+        let result = prefixes.try_for_each(|(prefix, path_id)| self.announce(store, prefix, path_id, path));
+        self.paths.release(path);
+        result
+    }
+
+    fn announce(&mut self, store: &mut Store, prefix: IpNet, path_id: Option<u32>, path: u32) -> Result<(), Full> {
+        let family = Family::of(prefix.addr());
+        store.make_room(family)?;
+        self.heir.get_or_insert_with(|| (family, store.dropped.clone()));
+        let number = store.prefixes[family.index()].intern(&prefix);
+        self.forget_alternatives(store, number, path_id);
+        let best = path_id.map_or(Some(path), |path_id| {
+            self.paths.retain(path);
+            self.alternatives.insert((number, path_id), path);
+            store.routes += 1;
+            self.best_alternative(number)
+        });
+        self.set_best(store, family, number, best);
+        Ok(())
+    }
+
+    fn withdraw(&mut self, store: &mut Store, prefix: IpNet, path_id: Option<u32>) {
+        let family = Family::of(prefix.addr());
+        if let Some(number) = store.prefixes[family.index()].find(&prefix) {
+            self.forget_alternatives(store, number, path_id);
+            self.set_best(store, family, number, self.best_alternative(number));
+        }
+    }
+
+    /// Forgets one path of a prefix, or all of them if there is no path id.
+    fn forget_alternatives(&mut self, store: &mut Store, prefix: u32, path_id: Option<u32>) {
+        let keys = (prefix, path_id.unwrap_or(0))..=(prefix, path_id.unwrap_or(u32::MAX));
+        while let Some((&key, &path)) = self.alternatives.range(keys.clone()).next() {
+            self.alternatives.remove(&key);
+            self.paths.release(path);
+            store.routes -= 1;
+        }
+    }
+
+    fn best_alternative(&self, prefix: u32) -> Option<u32> {
+        let paths = self.alternatives.range((prefix, 0)..=(prefix, u32::MAX)).map(|(_, &path)| path);
+        // Far above any real count; a flood of paths to one prefix must not take quadratic time.
+        paths.take(256).min_by_key(|&path| self.paths.values().get(path).merit())
+    }
+
+    fn set_best(&mut self, store: &mut Store, family: Family, prefix: u32, new: Option<u32>) {
+        let old = self.column.get(prefix);
+        if old == new {
+            return;
+        }
+        self.column.set(prefix, new);
+        new.into_iter().for_each(|path| self.paths.retain(path));
+        old.into_iter().for_each(|path| self.paths.release(path));
+        let prefixes = &mut store.prefixes[family.index()];
+        if old.is_none() {
+            prefixes.retain(prefix);
+            self.column.fit(prefixes.span());
+            (self.len, store.routes) = (self.len + 1, store.routes + 1);
+        } else if new.is_none() {
+            prefixes.release(prefix);
+            (self.len, store.routes) = (self.len - 1, store.routes - 1);
+        } else {
+            return;
+        }
+        store.clock += 1;
+        self.stamp = store.clock;
+    }
+}
+
+impl Drop for Table {
+    fn drop(&mut self) {
+        if let Some((family, dropped)) = self.heir.take().filter(|_| self.len > 0) {
+            dropped.lock().push((family, std::mem::take(&mut self.column), std::mem::take(&mut self.alternatives)));
+        }
+    }
+}

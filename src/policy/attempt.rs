@@ -8,9 +8,9 @@ use tokio::sync::watch;
 use super::Publication;
 use super::command::{Runner, quote};
 use super::file::{PolicyFile, receipt};
-use super::formats::frr;
+use super::formats::{frr, openbgpd};
 use super::target::Target;
-use crate::settings::CommandLine;
+use crate::settings::{CommandLine, PolicyFormat};
 
 /// The step at which an attempt failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -132,12 +132,14 @@ impl Attempt {
         let Some(apply) = &policy.apply else { return Ok(()) };
         // From here until it succeeds, the router may hold either policy.
         self.on_disk(|file| file.remove_receipt()).await?;
-        match &policy.show {
-            Some(show) => self.apply_difference(runner, show, apply).await,
-            None => {
-                runner.run(apply, Some(&policy.path)).await.map(drop).map_err(|message| Stage::Apply.failed(message))
-            }
+        if let Some(show) = &policy.show {
+            return self.apply_difference(runner, show, apply).await;
         }
+        let reply = runner.run(apply, Some(&policy.path)).await.map_err(|message| Stage::Apply.failed(message))?;
+        if policy.format == PolicyFormat::Openbgpd && openbgpd::REFUSALS.iter().any(|words| reply.contains(words)) {
+            return Err(Stage::Apply.failed(format!("the router refused it{}", quote(reply.as_bytes()))));
+        }
+        Ok(())
     }
 
     async fn apply_difference(
@@ -155,7 +157,9 @@ impl Attempt {
         let left = self.changes(runner, show).await?;
         match left.lines().count() {
             0 => Ok(()),
-            lines => Err(Stage::Apply.failed(format!("{lines} lines did not take effect{}", quote(left.as_bytes())))),
+            lines => {
+                Err(Stage::Apply.failed(format!("the router lacks {lines} of the changes{}", quote(left.as_bytes()))))
+            }
         }
     }
 

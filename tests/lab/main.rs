@@ -3,5 +3,8 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod frr;
 mod harness;
+mod policy;
+mod publishing;
 mod routers;

@@ -21,15 +21,12 @@ fn function_name(link: &str) -> String {
 impl Display for Policy<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "# {NOTICE}")?;
-        writeln!(
-            f,
-            "# Include this file above your filters, and in each link's import filter call, just before `accept`:"
-        )?;
+        writeln!(f, "# Include it above your filters. In each link's import filter, call its function last of all:")?;
         for link in &self.0.links {
             writeln!(f, "#   {}();", function_name(link.name))?;
         }
-        writeln!(f, "\n# Starts nothing. It lets `bird -p` check this file alone, which takes at least one protocol.")?;
-        writeln!(f, "template device evenkeel {{}}")?;
+        writeln!(f, "\n# Holds no routes. `bird -p` can check this file alone only if it has a protocol.")?;
+        writeln!(f, "protocol static evenkeel__empty {{ ipv4; }}")?;
         self.0.links.iter().try_for_each(|link| self.function(f, link))
     }
 }

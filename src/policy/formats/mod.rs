@@ -10,5 +10,4 @@ pub mod json;
 pub mod openbgpd;
 pub mod template;
 
-const NOTICE: &str =
-    "Written by evenkeel; edits are overwritten. It only adds preference, and never accepts or rejects.";
+const NOTICE: &str = "Written by evenkeel; edits are overwritten. It only adds to local preference.";

@@ -8,6 +8,9 @@ use std::fmt::{self, Display, Formatter};
 use super::NOTICE;
 use crate::policy::layout::Layout;
 
+/// What `bgpctl reload` prints, while exiting with success, when nothing was loaded.
+pub const REFUSALS: [&str; 2] = ["reload failed", "previous reload still running"];
+
 pub struct Policy<'a>(pub &'a Layout<'a>);
 
 impl Display for Policy<'_> {

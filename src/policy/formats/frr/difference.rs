@@ -6,6 +6,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use ipnet::IpNet;
+
 use super::{Clause, Config, GRACEFUL_SHUTDOWN, GUARD_ENTRY, List, OUR_COMMUNITIES, PASS_CLAUSE};
 
 /// What to load into a router whose configuration is `running` so that it holds `policy`; empty if it already does.
@@ -28,7 +30,7 @@ impl Config {
                 [keyword, "prefix-list", name, "seq", sequence, ref rule @ ..] => {
                     let list = List::from_name(name).filter(|list| list.keyword() == keyword);
                     if let (Some(list), Ok(sequence)) = (list, sequence.parse()) {
-                        config.lists.entry(list).or_default().insert(sequence, rule.join(" "));
+                        config.lists.entry(list).or_default().insert(sequence, canonical_rule(rule));
                     }
                 }
                 ["route-map", name, action @ ("permit" | "deny"), sequence] => {
@@ -46,6 +48,12 @@ impl Config {
         }
         config
     }
+}
+
+/// FRR and Rust need not spell an IPv6 prefix alike.
+fn canonical_rule(words: &[&str]) -> String {
+    let canonical = |word: &&str| word.parse::<IpNet>().map_or_else(|_| word.to_string(), |prefix| prefix.to_string());
+    words.iter().map(canonical).collect::<Vec<_>>().join(" ")
 }
 
 pub(super) fn steps(have: &Config, want: &Config) -> Vec<String> {

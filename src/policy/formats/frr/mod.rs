@@ -4,6 +4,8 @@
 //! and any text for FRR is the way from one `Config` to another: see [`difference`].
 
 mod difference;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -143,6 +145,7 @@ pub fn render(layout: &Layout) -> String {
             .into(),
     ];
     for link in &layout.links {
+        lines.push(format!("! {}:", link.name));
         lines.push(format!("!   set local-preference {}", link.local_pref));
         lines.push(format!("!   call {}", map_name(link.name)));
     }

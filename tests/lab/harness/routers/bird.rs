@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::{POLICY_FILE, RouterPath, sessions, upstream_at};
-use crate::harness::{LAST_RESORT, LOCAL_AS, Namespace, REJECT, Setup, upstream_as};
+use super::{DUMP_FOLDER, POLICY_FILE, RouterPath, sessions, upstream_at};
+use crate::harness::{LAST_RESORT, LOCAL_AS, Lab, Namespace, Process, REJECT, Setup, upstream_as};
 
 /// Each link's hook, as an operator copies it from the head of the policy file.
 pub const HOOKS: [&str; 4] =
@@ -33,6 +33,19 @@ pub(super) fn config(setup: &Setup, folder: &Path) -> String {
         );
     }
     config
+}
+
+/// Dumps both tables about once a second for ten minutes, or until dropped.
+pub fn keep_dumping(lab: &Lab) -> Process {
+    let script = format!(
+        r#"for round in $(seq 600); do
+             for table in master4 master6; do
+               birdc "mrt dump table $table to \"$PWD/draft.mrt\"" > /dev/null && mv draft.mrt {DUMP_FOLDER}/$table.mrt
+             done
+             sleep 1
+           done"#
+    );
+    lab.router.spawn_tree("dumps", &["sh", "-c", &script])
 }
 
 pub(super) fn paths(namespace: &Namespace) -> Vec<RouterPath> {

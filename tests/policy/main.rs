@@ -1,0 +1,9 @@
+//! The policy formats and the publisher, with shell scripts in the router's place.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bench;
+mod failures;
+mod formats;
+mod publishing;
+mod settings;

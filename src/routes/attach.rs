@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use foldhash::{HashMap, HashSet};
 
-use super::holding::{Account, Holding, Instance};
+use super::holding::{Account, Holding, Instance, Neighbor};
 use super::rules::Rules;
 use crate::model::LinkId;
 
@@ -31,7 +31,11 @@ pub fn attach<'a>(accounts: &'a [Account<'a>], rules: &Rules) -> Attachment<'a> 
         attachment.add_feed(feed, account, rules);
     }
     let holdings = &mut attachment.holdings;
-    let session = |attached: &Attached| (attached.link, attached.holding.neighbor.address);
+    let session = |&Attached { feed, holding, link, .. }: &Attached| {
+        let Neighbor { address, asn, .. } = holding.neighbor;
+        // With no link to go by, the same address in the same AS is the same neighbour; own routes are never shared.
+        (link, address, link.is_none().then_some((asn, address.is_unspecified().then_some(feed))))
+    };
     // The same address on a router with no name is another neighbour, once the link's own router has shown it.
     let kind = |attached: &Attached| accounts[attached.feed].status.kind;
     let claimed: HashSet<_> = holdings.iter().filter(|one| one.exact).map(|one| (session(one), kind(one))).collect();

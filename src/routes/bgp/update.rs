@@ -19,9 +19,9 @@ pub struct Update<'a> {
 }
 
 impl<'a> Update<'a> {
-    /// `ids` goes by family. NEXT_HOP is demanded only `over_ipv4`: FRR leaves it out of IPv4 routes that have an IPv6
-    /// next hop.
-    pub fn parse(body: &'a [u8], sender: &Sender, ids: [PathIds; 2], over_ipv4: bool) -> Update<'a> {
+    /// `ids` goes by family. NEXT_HOP is demanded only of an update that is `verbatim`, as the neighbour sent it: FRR
+    /// rebuilds updates, and leaves it out of IPv4 routes that have an IPv6 next hop.
+    pub fn parse(body: &'a [u8], sender: &Sender, ids: [PathIds; 2], verbatim: bool) -> Update<'a> {
         let mut update = Update::default();
         let mut input = Cursor(body);
         let (Some(withdrawn), Some(block)) = (input.block(true), input.block(true)) else {
@@ -35,7 +35,7 @@ impl<'a> Update<'a> {
         update.announced = [Some((Family::Ipv4, input.0)), reach].map(|list| update.prefixes(list?, ids));
         let mandatory = attributes.has(ORIGIN)
             && attributes.has(AS_PATH)
-            && (attributes.has(NEXT_HOP) || input.is_empty() || !over_ipv4);
+            && (attributes.has(NEXT_HOP) || input.is_empty() || !verbatim);
         if attributes.repeated_routes {
             update.fault = Some("MP_REACH_NLRI or MP_UNREACH_NLRI comes twice");
         } else if update.announces() && !mandatory {

@@ -123,7 +123,7 @@ fn parse<'a>(body: &'a [u8], header: &PeerHeader, peer: &Peer, context: &Context
         AddPath::Auto if rib.negotiated_path_ids => PathIds::Present,
         AddPath::Auto | AddPath::Never => PathIds::Absent,
     });
-    Update::parse(body, &sender, ids, header.address.is_ipv4() && !header.address.is_unspecified())
+    Update::parse(body, &sender, ids, !sender.post_policy && !context.is_frr && header.address.is_ipv4())
 }
 
 /// Says whether the update shows that the router had only paused in sending its first tables.

@@ -86,7 +86,7 @@ fn apply(
         may_prepend: false,
         community: rules.community,
     };
-    let update = Update::parse(body, &sender, [event.ids; 2], address.is_ipv4());
+    let update = Update::parse(body, &sender, [event.ids; 2], true);
     log.malformed += u64::from(update.fault.is_some());
     for (prefixes, path) in update.changes() {
         let table = table_for(dump, event, prefixes.family, log);

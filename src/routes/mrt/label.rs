@@ -21,6 +21,8 @@ pub struct Label {
     pub view: String,
     /// `None` for a table with no routes.
     pub family: Option<Family>,
+    /// It was dumped together with the other family, so the next dump speaks for both.
+    pub dual_stack: bool,
     pub time: u32,
     pub modified: SystemTime,
     pub file: PathBuf,
@@ -39,6 +41,7 @@ impl Label {
             router_id: None,
             view: String::new(),
             family: None,
+            dual_stack: false,
             time: 0,
             modified,
             file: file.to_owned(),
@@ -48,38 +51,39 @@ impl Label {
         }
     }
 
-    pub fn is_large(&self) -> bool {
-        self.prefixes >= LARGE
-    }
-
-    /// Whether the two are dumps of one table, taken at different times or copied.
-    pub fn is_same_table(&self, other: &Label) -> bool {
+    /// Whether this could be a later dump of the other's table.
+    pub fn follows(&self, other: &Label) -> bool {
         let (same_router, identified) = match (&self.router, &other.router) {
             (Some(one), Some(another)) => (one == another, true),
             _ => (self.router_id == other.router_id, self.router_id.is_some()),
         };
-        let is_empty = self.family.is_none() || other.family.is_none();
+        let spans_families = self.family.is_none() || other.family.is_none() || other.dual_stack;
         let shares_neighbors = || self.neighbors.keys().any(|address| other.neighbors.contains_key(address));
         // Tables of the same second with no neighbour in common are parts of one dump.
         same_router
             && self.view == other.view
-            && (self.family == other.family || is_empty)
+            && (self.family == other.family || spans_families)
             && ((identified && (self.time != other.time || self.file == other.file)) || shares_neighbors())
     }
 
     pub fn replaces(&self, other: &Label) -> bool {
         let age = |label: &Label| (label.time, label.modified, label.file.clone(), label.ordinal);
-        self.is_same_table(other) && age(self) > age(other)
+        self.follows(other) && age(self) > age(other)
     }
 
     /// A dump has no end marker, so one that is cut between records shows only by its size. A table also shrinks when
     /// it loses its largest neighbour, but that is a failure to report.
     pub fn looks_cut(&self, earlier: &Label) -> bool {
         let largest = earlier.neighbors.iter().max_by_key(|(_, routes)| **routes);
-        let shrank = earlier.is_large() && self.prefixes < earlier.prefixes / 10 * 9;
         match self.family {
             None => earlier.prefixes > 0,
-            Some(_) => shrank && largest.is_some_and(|(address, _)| self.neighbors.contains_key(address)),
+            _ if earlier.prefixes < LARGE => false,
+            // A dump of both families that is cut early has nothing of the second.
+            family if family != earlier.family => true,
+            _ => {
+                self.prefixes < earlier.prefixes / 10 * 9
+                    && largest.is_some_and(|(address, _)| self.neighbors.contains_key(address))
+            }
         }
     }
 
@@ -87,7 +91,7 @@ impl Label {
     /// touched.
     pub fn confirms(&self, suspect: &Label) -> bool {
         let margin = if self.time == suspect.time { 0 } else { suspect.prefixes / 10 };
-        (self.file == suspect.file || self.is_same_table(suspect))
+        (self.file == suspect.file || self.follows(suspect))
             && self.family == suspect.family
             && (self.time, self.modified) != (suspect.time, suspect.modified)
             && self.prefixes.abs_diff(suspect.prefixes) <= margin

@@ -117,24 +117,19 @@ impl Loader {
     }
 
     fn check_sizes(&mut self, tables: &[DumpTable]) -> Result<(), RouteError> {
-        let labels = || tables.iter().map(|table| &table.label);
         let mut shrunk = Vec::new();
         for earlier in &self.accepted {
-            // A file with both families that is cut early has nothing of the second.
-            let emptied = || {
-                let sibling =
-                    labels().find(|label| label.file == earlier.file && label.router_id == earlier.router_id)?;
-                Some(Label { family: None, prefixes: 0, ..sibling.clone() }).filter(|_| earlier.is_large())
-            };
-            let successor = labels().find(|label| label.is_same_table(earlier)).cloned().or_else(emptied);
-            shrunk.extend(successor.filter(|label| label.looks_cut(earlier)).map(|label| (label, earlier.prefixes)));
+            let successors = tables.iter().map(|table| &table.label).filter(|label| label.follows(earlier));
+            let successor = successors.max_by_key(|label| (label.family == earlier.family, label.prefixes)).cloned();
+            shrunk.extend(successor.filter(|label| label.looks_cut(earlier)).map(|label| (label, earlier)));
         }
         let unconfirmed = shrunk.iter().find(|(label, _)| !self.suspects.iter().any(|suspect| label.confirms(suspect)));
         let Some((label, before)) = unconfirmed else { return Ok(()) };
         let cause = format!(
-            "a table has {} prefixes where the last had {before}, so it looks half written; if it is whole, dump again \
+            "a table has {} prefixes where the last had {}, so it looks half written; if it is whole, dump again \
              or touch the file",
-            label.prefixes
+            if label.family == before.family { label.prefixes } else { 0 },
+            before.prefixes
         );
         let error = RouteError::new(&label.file, None, cause);
         self.suspects = shrunk.into_iter().map(|(label, _)| label).collect();

@@ -197,6 +197,7 @@ impl FileReader<'_> {
         if families.is_empty() {
             families.push(None);
         }
+        section.label.dual_stack = families.len() > 1;
         for family in families {
             let at = family.map_or(0, Family::index);
             let peers = section.neighbors.iter_mut().map(|(neighbor, tables)| {

@@ -3,10 +3,8 @@
 use std::io;
 use std::sync::Arc;
 
-use tokio::sync::watch;
-
 use super::Publication;
-use super::command::{Runner, quote};
+use super::command::{Runner, Stopping, quote};
 use super::file::{PolicyFile, receipt};
 use super::formats::{frr, openbgpd};
 use super::target::Target;
@@ -95,7 +93,7 @@ impl Attempt {
     }
 
     /// Whether the router, where it can be asked, has lost or changed any of the policy.
-    pub async fn has_drifted(&self, stopping: &watch::Receiver<bool>) -> Result<bool, Failure> {
+    pub async fn has_drifted(&self, stopping: &Stopping) -> Result<bool, Failure> {
         let Some(show) = &self.target.settings.show else { return Ok(false) };
         let runner = Runner { policy: &self.target.settings, stopping };
         let drifted = !self.changes(&runner, show).await?.is_empty();
@@ -105,7 +103,7 @@ impl Attempt {
         Ok(drifted)
     }
 
-    pub async fn publish(&self, stopping: &watch::Receiver<bool>) -> Result<(), Failure> {
+    pub async fn publish(&self, stopping: &Stopping) -> Result<(), Failure> {
         if !self.has_commands() {
             let contents = self.contents.clone();
             return self.on_disk(move |file| file.write(&contents).and_then(|()| file.remove_receipt())).await;

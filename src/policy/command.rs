@@ -9,7 +9,7 @@ use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio::process::Command;
 use tokio::sync::watch;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use crate::settings::{CommandLine, PolicySettings};
 use crate::text::printable;
@@ -19,17 +19,18 @@ const MAX_OUTPUT_BYTES: usize = 64 << 20;
 const MAX_ERROR_BYTES: usize = 16 << 10;
 /// How much of each stream a failure quotes.
 const QUOTED_BYTES: usize = 400;
-/// How long a command may go on once the daemon is stopping.
-const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 /// Between SIGTERM, which `sudo` can pass on, and SIGKILL, which it cannot.
 const KILL_GRACE: Duration = Duration::from_millis(300);
 /// A command may leave a background process that holds its output open, as `ssh` does for a shared connection.
 const DRAIN_GRACE: Duration = Duration::from_secs(1);
 
+/// Once the daemon is stopping: the time by which every command must have ended.
+pub type Stopping = watch::Receiver<Option<Instant>>;
+
 /// Runs one target's commands.
 pub struct Runner<'a> {
     pub policy: &'a PolicySettings,
-    pub stopping: &'a watch::Receiver<bool>,
+    pub stopping: &'a Stopping,
 }
 
 impl Runner<'_> {
@@ -48,7 +49,7 @@ impl Runner<'_> {
             let mut ending = std::pin::pin!(async {
                 let reason = tokio::select! {
                     status = child.wait() => {
-                        group.0 = None;
+                        group.release();
                         return match status {
                             Ok(status) => (!status.success()).then(|| format!("failed ({status})")),
                             Err(error) => Some(format!("was lost: {error}")),
@@ -95,8 +96,8 @@ impl Runner<'_> {
 
     async fn out_of_time(&self) -> String {
         let shutdown = async {
-            let _ = self.stopping.clone().wait_for(|&stopping| stopping).await;
-            sleep(SHUTDOWN_GRACE).await;
+            let deadline = self.stopping.clone().wait_for(Option::is_some).await.ok().and_then(|deadline| *deadline);
+            sleep_until(deadline.unwrap_or_else(Instant::now)).await;
         };
         match timeout(self.policy.timeout, shutdown).await {
             Ok(()) => "was ended because evenkeel is stopping".to_owned(),
@@ -109,6 +110,11 @@ impl Runner<'_> {
 struct Group(Option<Pid>);
 
 impl Group {
+    /// Spares whatever a command that ended by itself has left running.
+    fn release(&mut self) {
+        self.0 = None;
+    }
+
     fn signal(&self, signal: Signal) {
         if let Some(leader) = self.0 {
             let _ = kill_process_group(leader, signal);

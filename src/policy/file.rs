@@ -5,7 +5,7 @@
 //! | `.NAME.previous` | while `NAME` is on trial | The file to bring back. |
 //! | `.NAME.first` | while `NAME` is on trial | There was no file before. |
 //! | `.NAME.applied` | while the router's state is known | The [`receipt`] of what it holds. |
-//! | `.NAME.changes` | while FRR loads it | The difference. |
+//! | `.NAME.changes` | until FRR has loaded it | The difference. |
 
 use std::ffi::OsString;
 use std::fs::{self, File};

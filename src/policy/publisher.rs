@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
+use tokio::time::Instant;
 
 use super::attempt::Stage;
 use super::target::Target;
@@ -15,6 +17,9 @@ use super::worker::{Order, Progress, Worker};
 use crate::model::Rankings;
 use crate::settings::Settings;
 use crate::solver::PlanReport;
+
+/// How long commands may go on once the daemon is stopping.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 
 /// A plan to put in force.
 #[derive(Clone)]
@@ -41,10 +46,10 @@ pub struct TargetStatus {
     pub last_published: Option<f64>,
 }
 
-/// Publishes to all targets. Dropping it stops them as [`Publisher::shutdown`] does, without the wait.
+/// Publishes to all targets. Dropping it ends any command at once.
 pub struct Publisher {
     runtime: Handle,
-    stopping: watch::Sender<bool>,
+    stopping: watch::Sender<Option<Instant>>,
     state: Mutex<State>,
 }
 
@@ -95,7 +100,7 @@ impl Publisher {
     /// Must be called inside a tokio runtime. Until [`Publisher::publish`], it only undoes what a crash cut off.
     pub fn start(settings: &Settings) -> Publisher {
         let publisher =
-            Publisher { runtime: Handle::current(), stopping: watch::Sender::new(false), state: Mutex::default() };
+            Publisher { runtime: Handle::current(), stopping: watch::Sender::new(None), state: Mutex::default() };
         publisher.reconfigure(settings);
         publisher
     }
@@ -154,7 +159,7 @@ impl Publisher {
 
     /// Gives commands in progress a few seconds, then ends them and restores their files.
     pub async fn shutdown(&self) {
-        self.stopping.send_replace(true);
+        self.stopping.send_replace(Some(Instant::now() + SHUTDOWN_GRACE));
         for (_, mut progress) in self.watch_progress() {
             // The channel closes when its worker ends.
             while progress.changed().await.is_ok() {}

@@ -7,6 +7,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
 use super::attempt::{Attempt, Failure, Stage, recover};
+use super::command::Stopping;
 use super::target::Target;
 use super::{Publication, TargetStatus};
 
@@ -39,7 +40,7 @@ pub struct Progress {
 pub struct Worker {
     orders: watch::Receiver<Order>,
     progress: watch::Sender<Progress>,
-    stopping: watch::Receiver<bool>,
+    stopping: Stopping,
     last_apply: Option<Instant>,
     last_show: Option<Instant>,
     /// After a failure: the wait that was imposed, and its end.
@@ -54,11 +55,7 @@ enum Outcome {
 }
 
 impl Worker {
-    pub fn new(
-        orders: watch::Receiver<Order>,
-        progress: watch::Sender<Progress>,
-        stopping: watch::Receiver<bool>,
-    ) -> Self {
+    pub fn new(orders: watch::Receiver<Order>, progress: watch::Sender<Progress>, stopping: Stopping) -> Self {
         Worker { orders, progress, stopping, last_apply: None, last_show: None, back_off: None }
     }
 
@@ -68,7 +65,7 @@ impl Worker {
             // Not left to the first attempt, which may be far off. If this fails, that attempt reports it.
             let _ = recover(&target).await;
         }
-        while !*self.stopping.borrow() {
+        while self.stopping.borrow().is_none() {
             let order = self.orders.borrow_and_update().clone();
             let wake = self.follow(order).await;
             tokio::select! {

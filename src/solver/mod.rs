@@ -20,5 +20,5 @@ pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_proble
 pub use floor::{Floor, floors};
 pub use greedy::greedy;
 pub use refine::{Search, refine};
-pub use report::{PlanReport, ScenarioReport, Summaries};
+pub use report::{FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
 pub use revise::{Calm, Revision, revise};

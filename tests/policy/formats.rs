@@ -102,17 +102,23 @@ fn a_faulty_template_is_refused_with_its_name_and_cause() {
 }
 
 #[tokio::test]
-#[ignore = "needs BIRD"]
-async fn bird_takes_the_longest_names_and_those_that_differ_only_in_punctuation() {
+#[ignore = "needs root, BIRD, FRR and OpenBGPD"]
+async fn routers_take_the_longest_names_and_those_that_differ_only_in_punctuation() {
     let bench = Bench::new();
-    let mut settings = bench.settings(&policy("bird", "out", "")).unwrap();
+    let neighbors = "neighbor 192.0.2.1 { remote-as 2 }\nneighbor 2001:db8::1 { remote-as 2 }";
+    bench.write("bgpd.conf", format!("AS 1\nrouter-id 192.0.2.9\n{neighbors}\ninclude \"openbgpd\"\n"));
+    let policies = [
+        policy("bird", "bird", "check = ['bird', '-p', '-c', '{path}']"),
+        policy("frr", "frr", "check = ['vtysh', '-C', '-f', '{path}']"),
+        policy("openbgpd", "openbgpd", "check = ['bgpd', '-n', '-f', 'bgpd.conf']"),
+    ];
+    let mut settings = bench.settings(&format!("planner.max_failures = 15\n{}", policies.concat())).unwrap();
     let names = ["-", "_", ".", "--", "-_"].map(|mark| format!("{:x<48}", format!("1{mark}")));
-    let link = settings.links[0].clone();
-    settings.links = vec![link; names.len()];
+    settings.links = vec![settings.links[0].clone(); names.len()];
     settings.links.iter_mut().zip(&names).for_each(|(link, name)| link.name = name.as_str().into());
     let publisher = Publisher::start(&settings);
     let ranking: Vec<&str> = names.iter().map(String::as_str).collect();
-    publish(&publisher, publication(&[("192.0.2.0/24", &ranking), ("::/0", &ranking[2..])])).await;
-    let verdict = std::process::Command::new("bird").args(["-p", "-c"]).arg(bench.path("out")).output().unwrap();
-    assert!(verdict.status.success(), "{verdict:?}");
+    let last_ranks = [&["gone"; 11], &ranking[..]].concat();
+    publish(&publisher, publication(&[("192.0.2.0/24", &ranking), ("::/0", &last_ranks)])).await;
+    assert!(publisher.status().iter().all(|status| status.current), "{:?}", publisher.status());
 }

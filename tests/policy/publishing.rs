@@ -111,3 +111,13 @@ async fn frr_is_given_only_what_it_lacks_and_must_then_show_it() {
     let prefixes: Vec<_> = given.lines().map(|line| line.rsplit(' ').next().unwrap()).collect();
     assert_eq!(prefixes, [marker(2), marker(1)]);
 }
+
+#[tokio::test]
+async fn a_background_process_that_keeps_the_output_open_is_neither_awaited_nor_ended() {
+    let bench = Bench::new();
+    let helper = "for turn in $(seq 600); do [ -e go ] && exec touch survived; sleep 0.1; done &";
+    let publisher = bench.start(&policy("bird", "policy", &script("apply", helper)));
+    assert!(publish(&publisher, plan(1)).await.current);
+    bench.write("go", "");
+    wait_until(|| bench.path("survived").exists()).await;
+}

@@ -6,6 +6,7 @@ use serde_json::json;
 use crate::model::{LinkName, Rankings};
 use crate::policy::Publication;
 use crate::settings::LinkSettings;
+use crate::solver::FORMAT_VERSION;
 
 /// The parts of a plan file whose change is worth a new file. The figures drift with demand in every cycle.
 #[derive(Deserialize)]
@@ -39,7 +40,7 @@ pub fn render(
     if let Some(published) = published.filter(|bytes| serde_json::from_slice(bytes).is_ok_and(still_holds)) {
         return Ok(published.to_vec());
     }
-    let mut plan = report.map_or(Ok(json!({"scenarios": []})), serde_json::to_value)?;
+    let mut plan = report.map_or(Ok(json!({"version": FORMAT_VERSION, "scenarios": []})), serde_json::to_value)?;
     plan["rankings"] = serde_json::to_value(rankings)?;
     let mut text = serde_json::to_vec_pretty(&plan)?;
     text.push(b'\n');

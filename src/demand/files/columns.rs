@@ -15,6 +15,8 @@ const NOT_TRAFFIC: &[&str] = &["capacity", "limit", "commit", "speed", "sampling
 const TYPICAL: &[&str] = &["mean", "avg", "average"];
 const START: &[&str] = &["timestamp", "time", "ts", "datetime", "stamp", "start", "inserted", "from", "epoch"];
 const END: &[&str] = &["end", "stop", "until", "to"];
+const INTERVAL: &[&str] = &["interval", "duration", "period", "seconds", "secs", "sec", "minutes", "hours", "days"];
+const INTERVAL_UNITS: &[&str] = &["ms", "milliseconds", "s", "min", "mins", "h", "in"];
 const TIME_FILLER: &[&str] = &["date", "utc", "unix", "s", "ms", "sample", "period", "interval", "bin"];
 
 /// The positions of the columns that matter.
@@ -41,7 +43,8 @@ pub(super) struct Columns {
 /// Why headings are not a header.
 #[derive(Debug)]
 pub(super) enum NoHeader {
-    Lacks(&'static str),
+    NoPrefix,
+    NoTraffic,
     Ambiguous(String),
 }
 
@@ -131,42 +134,29 @@ fn camel_case_words(mut token: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// The position of the one heading with the highest rank.
+/// The position of the heading with the highest rank, or what to say if two share it.
 fn best<'a, R: Ord>(
     headings: &[Heading<'a>],
-    what: &'static str,
+    what: &str,
     rank: impl Fn(&Heading<'a>) -> Option<R>,
-) -> Result<usize, NoHeader> {
-    let top = headings.iter().filter_map(&rank).max().ok_or(NoHeader::Lacks(what))?;
+) -> Option<Result<usize, NoHeader>> {
+    let top = headings.iter().filter_map(&rank).max()?;
     let mut best = headings.iter().enumerate().filter(|(_, heading)| rank(heading).as_ref() == Some(&top));
-    match (best.next(), best.next()) {
-        (Some((_, first)), Some((_, second))) => {
-            let (first, second) = (quoted(first.text), quoted(second.text));
-            Err(NoHeader::Ambiguous(format!("both {first} and {second} could be the {what}; rename or remove one")))
-        }
-        (first, _) => first.map(|(position, _)| position).ok_or(NoHeader::Lacks(what)),
-    }
+    let (position, first) = best.next()?;
+    Some(best.next().map_or(Ok(position), |(_, second)| {
+        let (first, second) = (quoted(first.text), quoted(second.text));
+        Err(NoHeader::Ambiguous(format!("both {first} and {second} could be the {what}; rename or remove one")))
+    }))
 }
 
 impl Columns {
     pub fn find<'a>(headings: impl Iterator<Item = &'a str>) -> Result<Columns, NoHeader> {
         let headings: Vec<Heading> = headings.map(Heading::new).collect();
-        let prefix = best(&headings, "destination prefix", Heading::prefix_rank);
-        let (prefix, amount) = match (prefix, best(&headings, "outbound traffic", Heading::amount_rank)) {
-            (Err(lack @ NoHeader::Lacks(_)), _) | (_, Err(lack @ NoHeader::Lacks(_))) => return Err(lack),
-            (prefix, amount) => (prefix?, amount?),
-        };
+        let prefix = best(&headings, "destination prefix", Heading::prefix_rank).ok_or(NoHeader::NoPrefix)?;
+        let amount = best(&headings, "outbound traffic", Heading::amount_rank).ok_or(NoHeader::NoTraffic)??;
+        let prefix = prefix?;
         let find = |words: &[&str], fillers: &[&[&str]]| headings.iter().position(|heading| heading.is(words, fillers));
-        let interval = headings.iter().enumerate().find_map(|(position, heading)| {
-            let is_length = |word: &str| ["interval", "duration", "period"].contains(&word);
-            let fits = |word: &String| is_length(word) || word.len() > 1 && unit::seconds(word).is_some();
-            let all_fit = heading.words.iter().all(|word| fits(word) || unit::seconds(word).is_some());
-            (heading.unit.is_none()
-                && all_fit
-                && heading.words.iter().any(fits)
-                && !heading.has(&["day", "hour", "minute"]))
-            .then(|| (position, heading.interval().unwrap_or(1.0)))
-        });
+        let interval = headings.iter().enumerate().find(|(_, heading)| heading.is(INTERVAL, &[INTERVAL_UNITS]));
         let mut unit = headings[amount].unit;
         if headings[amount].text.split(|c: char| !c.is_alphanumeric()).any(|word| word == "Bps") {
             // Bytes by the book, but also what `bps` becomes in a header of capitalised words.
@@ -178,13 +168,13 @@ impl Columns {
             length: find(LENGTH, &[DESTINATION, NETWORK, &["prefix"]]),
             amount,
             unit,
-            unit_column: find(&["unit", "units"], &[]),
+            unit_column: find(&["unit", "units"], &[]).filter(|_| unit.is_none()),
             sampling_rate: find(&["sampling"], &[&["rate"]]),
             date: find(&["date", "day"], &[]),
             start: find(START, &[TIME_FILLER]),
             end: find(END, &[TIME_FILLER, &["time", "timestamp"]]),
             written: find(&["updated"], &[&["stamp"]]).filter(|&position| headings[position].has(&["stamp"])),
-            interval,
+            interval: interval.map(|(position, heading)| (position, heading.interval().unwrap_or(1.0))),
             heading_interval: headings[amount].interval(),
         })
     }

@@ -15,6 +15,8 @@ use crate::settings::DemandSettings;
 const SAME_PERIOD_SECONDS: f64 = 30.0;
 /// Periods may be this many times longer than one another before the rows look like single flows.
 const MAX_INTERVAL_SPREAD: f64 = 10.0;
+/// A row that pmacct wrote later than this after its period began is from a replay, and says nothing of its length.
+const MAX_PMACCT_PERIOD_SECONDS: f64 = 2.0 * 3600.0;
 
 /// A sample, and the position of its file.
 type Filed = (usize, Sample);
@@ -114,7 +116,11 @@ fn usual_gap(timed: &[Filed]) -> Option<f64> {
 
 fn until_written(timed: &[Filed]) -> Option<f64> {
     let seconds = timed.iter().filter_map(|(_, sample)| match sample.amount {
-        Amount::Bits { over: Span::UntilWritten(seconds), .. } if seconds >= 1.0 => Some(seconds),
+        Amount::Bits { over: Span::UntilWritten(seconds), .. }
+            if (1.0..=MAX_PMACCT_PERIOD_SECONDS).contains(&seconds) =>
+        {
+            Some(seconds)
+        }
         _ => None,
     });
     seconds.max_by(f64::total_cmp)

@@ -51,7 +51,7 @@ pub(super) fn parse(bytes: &[u8], decimal_mark: Option<DecimalMark>, max_rows: u
     })?;
     let (bad, good) = (parsed.bad_rows, parsed.samples.len() as u64);
     match parsed.warnings.first() {
-        Some(first) if bad >= good || bad > FEW_BAD_ROWS && bad * BAD_ROW_RATIO > bad + good => {
+        Some(first) if bad > good || bad > FEW_BAD_ROWS && bad * BAD_ROW_RATIO > bad + good => {
             Err(Cause::Corrupt.error(format!("{bad} of {} rows are bad; the first is {first}", bad + good)))
         }
         None if good == 0 => Err(Cause::Empty.error("it has no rows of demand")),

@@ -1,5 +1,7 @@
 //! From a file's text to rows of cells: delimited text under a header, or JSON objects.
 
+use std::io::{Cursor, SeekFrom};
+
 use serde_json::{Map, Value};
 
 use super::columns::{Columns, NoHeader};
@@ -38,7 +40,8 @@ impl<'a> Row<'a> {
 
 /// Takes off padding, a trailing comment, and the quotes and guards that spreadsheets and people add.
 fn tidy(cell: &str) -> &str {
-    let cell = cell.split_once('#').map_or(cell, |(before, _)| before);
+    let cell =
+        cell.split_once('#').map(|(before, _)| before).filter(|before| !before.trim().is_empty()).unwrap_or(cell);
     let is_padding = |c: char| c.is_whitespace() || "\"'“”‘’\u{feff}\u{200b}\u{200e}".contains(c);
     cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(is_padding)
 }
@@ -96,62 +99,82 @@ impl Layout {
 }
 
 fn is_comment(line: &str) -> bool {
-    ["#", "//", "--"].iter().any(|mark| line.starts_with(mark))
+    ["#", "//", "--", "```"].iter().any(|mark| line.starts_with(mark))
 }
 
-fn records(text: &str, separator: u8) -> csv::Reader<&[u8]> {
-    csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes())
+/// Splits one row at a time into cells.
+struct Splitter {
+    separator: u8,
+    /// Costly to build, so it is kept from one row with quotes to the next.
+    quoted: Option<csv::Reader<Cursor<Vec<u8>>>>,
+    record: csv::StringRecord,
 }
 
-fn split_line(line: &str, separator: u8) -> csv::StringRecord {
-    match separator {
-        b' ' => line.split_whitespace().collect(),
-        _ => records(line, separator).records().next().and_then(Result::ok).unwrap_or_default(),
+impl Splitter {
+    fn new(separator: u8) -> Splitter {
+        Splitter { separator, quoted: None, record: csv::StringRecord::new() }
     }
-}
 
-fn find_header(text: &str) -> Result<Header, DemandError> {
-    let mut titles = Vec::new();
-    let mut body = 0;
-    for (number, line) in (1..).zip(text.split_inclusive('\n')).take(MAX_TITLE_LINES) {
-        body += line.len();
-        let is_data =
-            |&separator: &u8| split_line(line, separator).iter().any(|cell| canonical_prefix(tidy(cell)).is_some());
-        titles.push((number, line.trim_end_matches('\n'), body));
-        if !is_comment(line) && SEPARATORS.iter().any(is_data) && titles.len() > 1 && header_among(&titles).is_ok() {
-            break;
+    fn split(&mut self, line: &str) -> &csv::StringRecord {
+        self.record.clear();
+        if self.separator == b' ' {
+            self.record.extend(line.split_whitespace());
+        } else if line.contains('"') {
+            let reader = self.quoted.get_or_insert_with(|| {
+                let mut builder = csv::ReaderBuilder::new();
+                builder.has_headers(false).flexible(true).delimiter(self.separator).from_reader(Cursor::default())
+            });
+            *reader.get_mut() = Cursor::new(line.into());
+            // Text in memory cannot fail to be read, and a row without cells would be reported.
+            let _ = reader.seek_raw(SeekFrom::Start(0), csv::Position::new());
+            let _ = reader.read_record(&mut self.record);
+        } else {
+            self.record.extend(line.trim_end_matches('\n').split(char::from(self.separator)));
         }
+        &self.record
     }
-    header_among(&titles)
 }
 
-/// A title or comment can look like a header, so plainer readings go first, and lines nearer to the data.
-fn header_among(titles: &[(u64, &str, usize)]) -> Result<Header, DemandError> {
+/// A title or comment can look like a header, so plainer readings go first, and the line nearest to the data wins.
+fn find_header(text: &str) -> Result<Header, DemandError> {
     let mut lack = None;
     for (separators, commented) in [(&SEPARATORS[..], false), (&SEPARATORS[..], true), (&b" "[..], false)] {
-        for &(line, text, body) in titles.iter().rev().filter(|(_, text, _)| is_comment(text) == commented) {
-            for &separator in separators {
-                let headings = split_line(text.trim_start_matches('#'), separator);
-                match Columns::find(headings.iter().map(tidy)) {
-                    Ok(columns) => return Ok(Header { columns, separator, headings, line, body }),
-                    Err(NoHeader::Ambiguous(why)) => return Err(Cause::Ambiguous.at_line(line, why)),
-                    Err(NoHeader::Lacks(what @ "outbound traffic")) if headings.len() > 1 && separator != b' ' => {
-                        lack = Some(format!("line {line} has no column of {what}"));
+        let mut splitters: Vec<Splitter> = separators.iter().copied().map(Splitter::new).collect();
+        let (mut header, mut body): (Option<Header>, _) = (None, 0);
+        'lines: for (line, text) in (1..).zip(text.split_inclusive('\n')).take(MAX_TITLE_LINES) {
+            body += text.len();
+            for splitter in &mut splitters {
+                let (separator, cells) = (splitter.separator, splitter.split(text.trim_start_matches('#')));
+                let prefix = header.as_ref().and_then(|header| cells.get(header.columns.prefix));
+                if !is_comment(text) && prefix.and_then(|cell| canonical_prefix(tidy(cell))).is_some() {
+                    break 'lines;
+                }
+                match (is_comment(text) == commented).then(|| Columns::find(cells.iter().map(tidy))) {
+                    Some(Ok(columns)) => {
+                        header = Some(Header { columns, separator, headings: cells.clone(), line, body })
                     }
-                    Err(NoHeader::Lacks(_)) => {}
+                    Some(Err(NoHeader::Ambiguous(why))) => return Err(Cause::Ambiguous.at_line(line, why)),
+                    Some(Err(NoHeader::NoTraffic)) if separator != b' ' => lack = lack.or(Some(line)),
+                    _ => {}
                 }
             }
         }
+        if let Some(header) = header {
+            return Ok(header);
+        }
     }
-    let lack = lack.unwrap_or_else(|| "no header names a column of destination prefixes and one of traffic".to_owned());
-    Err(Cause::Corrupt.error(format!("{lack}; a demand file starts with a line like `prefix,bps`")))
+    let advice = "a demand file starts with a line like `prefix,bps`";
+    Err(Cause::Corrupt.error(match lack {
+        Some(line) => format!("line {line} has no column of outbound traffic; {advice}"),
+        None => format!("no header names a column of destination prefixes and one of traffic; {advice}"),
+    }))
 }
 
 impl Header {
     fn each_row(&self, text: &str, visit: Visit) -> Result<(), DemandError> {
         let body = text.get(self.body..).unwrap_or_default();
         let mut lines = (self.line + 1..).zip(body.split_inclusive('\n'));
-        let mut record = csv::StringRecord::new();
+        let mut splitter = Splitter::new(self.separator);
         while let Some((number, line)) = lines.next() {
             let mut line = std::borrow::Cow::Borrowed(line);
             if is_comment(line.trim_start().trim_start_matches('"')) {
@@ -163,14 +186,9 @@ impl Header {
                     None => return Err(Cause::Cut.at_line(number, "a quote opens here and never closes")),
                 }
             }
-            if line.contains('"') || self.separator == b' ' {
-                record = split_line(&line, self.separator);
-            } else {
-                record.clear();
-                record.extend(line.trim_end_matches('\n').split(char::from(self.separator)));
-            }
-            let row = Row { columns: &self.columns, cells: Cells::Delimited(&record) };
-            if self.is_decoration(&row, &record) {
+            let record = splitter.split(&line);
+            let row = Row { columns: &self.columns, cells: Cells::Delimited(record) };
+            if self.is_decoration(&row, record) {
                 continue;
             }
             let (found, expected) = (record.len(), self.headings.len());
@@ -178,7 +196,8 @@ impl Header {
                 return Err(Cause::Cut.at_line(number, "the file ends in the middle of this row"));
             }
             let in_comment = record.iter().take(expected).any(|cell| cell.contains(" #"));
-            if !in_comment && record.iter().skip(expected).any(|cell| !tidy(cell).is_empty()) {
+            let mut surplus = record.iter().skip(expected).map(tidy).take_while(|cell| !cell.starts_with('#'));
+            if !in_comment && surplus.any(|cell| !cell.is_empty()) {
                 let advice = "quote a number that contains the separator";
                 visit(number, Err(format!("it has {found} cells under {expected} headings; {advice}")))?;
             } else {
@@ -251,7 +270,7 @@ impl ObjectReader {
                     stale.insert(columns)
                 }
                 Err(NoHeader::Ambiguous(why)) => return Err(Cause::Ambiguous.at_line(line, why)),
-                Err(NoHeader::Lacks(what)) => return visit(line, Err(format!("no key names the {what}"))),
+                Err(_) => return visit(line, Err("it needs keys like `prefix` and `bps`".to_owned())),
             },
         };
         let cell = |value| match value {

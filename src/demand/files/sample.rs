@@ -16,6 +16,7 @@ use crate::settings::DecimalMark;
 
 /// Far above any network, and far below where sums would overflow.
 const LARGEST: f64 = 1e24;
+const DATE_ADVICE: &str = "write dates like 2024-01-31";
 
 /// One row's traffic.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,6 +59,9 @@ struct Habits {
     month_first: bool,
     /// Up to two of the dates that could be read either way. One alone does no harm.
     unclear_dates: HashSet<u64>,
+    /// Some time is not a spreadsheet's count of days, or one that is has a time of day.
+    times_beside_serials: bool,
+    serial_fractions: bool,
     repeats_prefixes: bool,
 }
 
@@ -95,7 +99,7 @@ impl<'a> SampleReader<'a> {
         let columns = row.columns;
         let cell = row.cell(columns.amount);
         let (number, suffix) = number::split(cell).ok_or_else(|| bad(cell, "is not an amount of traffic"))?;
-        let named = if suffix.is_empty() { columns.unit_column.map_or("", |column| row.cell(column)) } else { suffix };
+        let named = columns.unit_column.filter(|_| suffix.is_empty()).map_or(suffix, |column| row.cell(column));
         let unit = match (unit::multiple(named), columns.unit) {
             (_, Some(unit)) if named.is_empty() => unit,
             (_, None) if named.is_empty() => {
@@ -112,18 +116,11 @@ impl<'a> SampleReader<'a> {
                 unit::traffic(&named.replace(' ', "")).ok_or_else(|| bad(named, "is not a unit of traffic"))?
             }
         };
-        let value = match number {
+        match (self.settle(row, columns.amount, number), number) {
             // Bytes come whole.
-            Number::Either { point, comma } if unit == Unit::Volume(8.0) && point.min(comma).fract() != 0.0 => {
-                if row.is_json_number(columns.amount) {
-                    point
-                } else {
-                    self.settle(row, columns.amount, number).unwrap_or(point.max(comma))
-                }
-            }
-            _ => self.settle(row, columns.amount, number)?,
-        };
-        Ok((value, unit))
+            (Err(_), Number::Either { point, comma }) if unit == Unit::Volume(8.0) => Ok((point.max(comma), unit)),
+            (value, _) => Ok((value?, unit)),
+        }
     }
 
     fn settle(&self, row: &Row, column: usize, number: Number) -> Result<f64, RowFault> {
@@ -153,6 +150,10 @@ impl<'a> SampleReader<'a> {
     }
 
     fn moment(&self, cell: &str) -> Result<f64, RowFault> {
+        if let Some(seconds) = time::spreadsheet_serial(cell).filter(|_| !self.habits().times_beside_serials) {
+            let why = || format!("{} is ambiguous: it could count seconds or days; {DATE_ADVICE}", quoted(cell));
+            return Some(seconds).filter(|_| self.habits().serial_fractions).ok_or_else(|| RowFault::Ambiguous(why()));
+        }
         let time::Moment { day_first, month_first } = time::parse(cell);
         match (day_first, month_first) {
             (Some(day_first), Some(month_first)) if day_first != month_first => match self.habits() {
@@ -160,7 +161,7 @@ impl<'a> SampleReader<'a> {
                 Habits { day_first: true, month_first: false, .. } => Ok(day_first),
                 Habits { day_first: false, unclear_dates, .. } if unclear_dates.len() < 2 => Ok(day_first),
                 _ => Err(RowFault::Ambiguous(format!(
-                    "{} is ambiguous: the day or the month could come first; write dates like 2024-01-31",
+                    "{} is ambiguous: the day or the month could come first; {DATE_ADVICE}",
                     quoted(cell)
                 ))),
             },
@@ -217,10 +218,16 @@ impl Habits {
             Some((Number::Marked(_, DecimalMark::Comma), _)) => self.comma = true,
             _ => {}
         }
-        match start_cell(row).map(|cell| time::parse(&cell)).map(|moment| (moment.day_first, moment.month_first)) {
-            Some((Some(_), None)) => self.day_first = true,
-            Some((None, Some(_))) => self.month_first = true,
-            Some((Some(seconds), Some(_))) if self.unclear_dates.len() < 2 => {
+        let Some(cell) = start_cell(row) else { return };
+        let time::Moment { day_first, month_first } = time::parse(&cell);
+        match time::spreadsheet_serial(&cell) {
+            Some(seconds) => self.serial_fractions |= seconds % 86_400.0 != 0.0,
+            None => self.times_beside_serials |= day_first.or(month_first).is_some(),
+        }
+        match (day_first, month_first) {
+            (Some(_), None) => self.day_first = true,
+            (None, Some(_)) => self.month_first = true,
+            (Some(seconds), Some(_)) if self.unclear_dates.len() < 2 => {
                 self.unclear_dates.insert(seconds as u64 / 86_400);
             }
             _ => {}

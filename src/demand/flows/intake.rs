@@ -18,7 +18,7 @@ use crate::settings::{DemandSettings, Settings};
 const MAX_EXPORTERS: usize = 1024;
 /// An exporter that the settings do not name is forgotten, with its templates, after this much silence.
 const FORGET_AFTER: Duration = Duration::from_secs(6 * 3600);
-/// The silence of an exporter with less than this share of the traffic holds nothing, unless a link names it.
+/// The silence of an exporter with less than this share of the traffic holds nothing.
 const SIGNIFICANT_SHARE: f64 = 0.01;
 
 pub(super) struct Intake {
@@ -75,8 +75,8 @@ impl Intake {
     /// Returns the datagram's outbound traffic, with the clock of the run that it belongs to.
     pub fn receive(&mut self, source: SocketAddr, datagram: &[u8], now: Instant) -> Option<(Vec<Booking>, Clock)> {
         let address = self.admit(source.ip().to_canonical(), datagram, now)?;
-        let was_silent = self.exporters.get(&address).is_some_and(|exporter| exporter.is_silent(now, &self.settings));
-        let was_missed = was_silent && self.is_significant(address);
+        let is_new = !self.exporters.contains_key(&address);
+        let (was_missed, was_awaited) = (self.is_missed(address, now), self.is_awaited(address));
         let exporter = self.exporters.entry(address).or_insert_with(|| Exporter::new(Decoder::default(), now));
         let decoded = exporter.decoder.decode(datagram, source.port(), now);
         for fault in &decoded.faults {
@@ -84,7 +84,7 @@ impl Intake {
         }
         let is_garbage = decoded.records.is_empty() && matches!(decoded.faults[..], [Fault::Cut | Fault::Malformed]);
         if is_garbage && !decoded.learnt {
-            if exporter.datagrams == 0 && !exporter.carries_demand {
+            if is_new {
                 self.exporters.remove(&address);
             }
             return None;
@@ -107,9 +107,9 @@ impl Intake {
         exporter.heard(now, bookings.iter().map(|booking| booking.bytes).sum(), &self.settings);
         self.unsaved |= decoded.learnt || !exporter.carries_demand && !bookings.is_empty();
         exporter.carries_demand |= !bookings.is_empty();
-        if was_missed {
+        if was_missed || was_awaited && !bookings.is_empty() {
             // The window lacks its traffic, so it would understate its prefixes until the gap aged out.
-            self.gauges = None;
+            self.gauges.take_if(|gauges| gauges.clock.at(now) >= 1.0);
         }
         if bookings.is_empty() || !self.has_routes {
             return None;
@@ -141,14 +141,22 @@ impl Intake {
         None
     }
 
-    fn is_significant(&self, address: IpAddr) -> bool {
-        let total: f64 = self.exporters.values().map(|exporter| exporter.recent_bytes).sum();
-        self.is_on_a_link(address)
-            || self.exporters.get(&address).is_some_and(|exporter| exporter.recent_bytes > total * SIGNIFICANT_SHARE)
+    /// It is expected to give outbound traffic, and has given none since the start.
+    fn is_awaited(&self, address: IpAddr) -> bool {
+        let exporter = self.exporters.get(&address);
+
+        exporter.is_none_or(|exporter| exporter.recent_bytes == 0.0)
+            && (exporter.is_some_and(|exporter| exporter.carries_demand) || self.rules.is_on_a_link(address))
     }
 
-    fn is_on_a_link(&self, address: IpAddr) -> bool {
-        self.rules.links.iter().any(|link| link.exporter == Some(address))
+    /// It is silent, and either its share of the traffic matters or a link names it and its share is unknown.
+    fn is_missed(&self, address: IpAddr, now: Instant) -> bool {
+        let silent = self.exporters.get(&address).filter(|exporter| exporter.is_silent(now, &self.settings));
+        silent.is_some_and(|exporter| {
+            let total: f64 = self.exporters.values().map(|exporter| exporter.recent_bytes).sum();
+            exporter.recent_bytes > total * SIGNIFICANT_SHARE
+                || exporter.datagrams == 0 && self.rules.is_on_a_link(address)
+        })
     }
 
     /// Fills in the flows' part of the status, and says whether they hold any traffic.
@@ -199,13 +207,12 @@ impl Intake {
             .filter(|(_, exporter)| exporter.age(now) < settings.silent_after() + settings.max_hold);
         let mut awaited = None;
         for (&address, exporter) in held {
-            if exporter.is_silent(now, settings) {
-                if self.is_significant(address) {
-                    let hold = spoken(settings.max_hold);
-                    let detail = format!("exporter {address} is silent; the others are planned from after {hold}");
-                    return Some(Doubt::new(Doubt::EXPORTER_SILENT, detail));
-                }
-            } else if exporter.datagrams == 0 && (exporter.carries_demand || self.is_on_a_link(address)) {
+            if self.is_missed(address, now) {
+                let hold = spoken(settings.max_hold);
+                let detail = format!("exporter {address} is silent; any others are planned from after {hold}");
+                return Some(Doubt::new(Doubt::EXPORTER_SILENT, detail));
+            }
+            if exporter.datagrams == 0 && !exporter.is_silent(now, settings) && self.is_awaited(address) {
                 awaited = Some(Doubt::new(Doubt::WARMING_UP, format!("exporter {address} has yet to be heard from")));
             }
         }

@@ -94,6 +94,10 @@ impl Rules {
         self.named.contains_key(&address)
     }
 
+    pub fn is_on_a_link(&self, exporter: IpAddr) -> bool {
+        self.links.iter().any(|link| link.exporter == Some(exporter))
+    }
+
     /// Without a list, this machine may send.
     pub fn allows(&self, source: IpAddr) -> bool {
         self.names(source)

@@ -1,0 +1,13 @@
+//! Demand: files as people save them, every flow protocol, and the window with its reasons for doubt.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod captures;
+mod counting;
+mod decoding;
+mod file_forms;
+mod file_guards;
+mod listener;
+mod support;
+mod window;
+mod wire;

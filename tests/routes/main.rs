@@ -1,0 +1,13 @@
+//! Routes from BMP and MRT, from bytes to BGP's decision.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod commands;
+mod corpus;
+mod decision;
+mod dumps;
+mod loading;
+mod matching;
+mod server;
+mod support;
+mod updates;

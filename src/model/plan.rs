@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use ipnet::IpNet;
 use smallvec::SmallVec;
 
-use super::{LinkId, LinkName, PrefixId, Problem};
+use super::{LinkId, LinkName, PrefixEntry, PrefixId, Problem};
 
 /// A prefix's preferred links, best first. Its default order follows them.
 pub type Ranking = SmallVec<[LinkId; 16]>;
@@ -23,6 +23,11 @@ impl Plan {
     /// A prefix's ranking, empty if it is not steered.
     pub fn ranking(&self, id: PrefixId) -> &[LinkId] {
         self.rankings.get(&id).map_or(&[], |ranking| ranking)
+    }
+
+    /// The link that a prefix leaves by when nothing has failed.
+    pub fn first_choice(&self, id: PrefixId, entry: &PrefixEntry<'_>) -> Option<LinkId> {
+        self.ranking(id).first().or(entry.default.first()).copied()
     }
 
     /// What a router makes of `rankings`: unknown prefixes, and links without a route, drop out. Tiers are not checked.

@@ -76,11 +76,15 @@ impl Settings {
 
     pub(super) fn check_link_names(&self, key: &str, names: &[LinkName]) -> Result<(), Fault> {
         ensure(!names.is_empty(), key, "it is empty; name at least one link")?;
-        let known = || self.links.iter().map(|link| &*link.name);
-        match names.iter().find(|name| !known().any(|known| known == &***name)) {
-            Some(name) => Err(Fault::at(key, format!("no link is named {name:?}; {}", suggest(name, known())))),
-            None => Ok(()),
-        }
+        names.iter().try_for_each(|name| self.find_link(name).map(drop)).map_err(|message| Fault::at(key, message))
+    }
+
+    /// The link with this name, or a message that suggests another.
+    pub fn find_link(&self, name: &str) -> Result<LinkId, String> {
+        let found = self.numbered_links().find(|(_, link)| &*link.name == name).map(|(id, _)| id);
+        found.ok_or_else(|| {
+            format!("no link is named {name:?}; {}", suggest(name, self.links.iter().map(|link| &*link.name)))
+        })
     }
 }
 

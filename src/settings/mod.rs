@@ -102,3 +102,6 @@ impl Settings {
         Ok(settings)
     }
 }
+
+#[cfg(test)]
+mod tests;

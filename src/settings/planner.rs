@@ -16,6 +16,9 @@ use crate::model::LinkName;
 pub struct PlannerSettings {
     #[serde(deserialize_with = "values::duration")]
     pub interval: Duration,
+    /// A cycle that runs longer counts as stuck: `/healthz` fails and systemd's watchdog is no longer fed.
+    #[serde(deserialize_with = "values::duration")]
+    pub stuck_after: Duration,
     pub max_failures: usize,
     pub max_steered: usize,
     pub max_extra_as_hops: u32,
@@ -36,6 +39,7 @@ impl Default for PlannerSettings {
     fn default() -> Self {
         PlannerSettings {
             interval: Duration::from_secs(60),
+            stuck_after: Duration::from_secs(600),
             max_failures: 2,
             max_steered: 2000,
             max_extra_as_hops: 2,
@@ -53,6 +57,11 @@ impl PlannerSettings {
     /// The longest ranking, which is also what its first link adds to local preference.
     pub fn ranks(&self) -> usize {
         self.max_failures.clamp(2, 15) + 1
+    }
+
+    /// What a policy adds to the local preference of `link`'s route under this ranking.
+    pub fn addition(&self, ranking: &[LinkName], link: &str) -> u32 {
+        ranking.iter().position(|ranked| &**ranked == link).map_or(0, |rank| self.ranks().saturating_sub(rank) as u32)
     }
 }
 
@@ -94,6 +103,7 @@ impl fmt::Display for Community {
 pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
     let planner = &settings.planner;
     ensure(planner.interval >= Duration::from_millis(100), "planner.interval", "it must be at least \"100ms\"")?;
+    ensure(!planner.stuck_after.is_zero(), "planner.stuck_after", "it must be above zero")?;
     ensure((0.01..=100.0).contains(&planner.effort), "planner.effort", "it must be from 0.01 to 100")?;
     for (key, share) in [("planner.min_gain", planner.min_gain), ("planner.max_moved_share", planner.max_moved_share)] {
         ensure((0.0..=1.0).contains(&share), key, "it must be a share from 0 to 1, like 0.05 for 5%")?;

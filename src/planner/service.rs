@@ -1,0 +1,191 @@
+//! Which links to plan with: hold-down, hold-up and flap damping, for each link and family.
+//!
+//! The routers already hold the plan for a failure, so a short one must change nothing.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::Usable;
+use crate::model::{Family, LinkName, LinkSet};
+use crate::routes::{FamilyStatus, RouteStatus};
+use crate::settings::Settings;
+
+/// Each lasting outage doubles the wait before the link is used again, this many times at most.
+const MAX_DOUBLINGS: u32 = 5;
+/// This long in service wipes a link's record.
+const FORGIVEN_AFTER: Duration = Duration::from_secs(3600);
+
+/// A link and family that a plan was made with, and the feed that told of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ServedFamily {
+    pub link: LinkName,
+    pub family: Family,
+    pub feed: Option<String>,
+}
+
+/// How the planner treats one family of one link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Standing {
+    /// It has never had a route.
+    #[default]
+    Unseen,
+    /// The stored plan counts on it, and it has not been heard of since the restart.
+    Awaited,
+    InService,
+    /// It failed a short while ago, and the rankings stay.
+    Holding,
+    /// Planned without, until it has stayed up.
+    Out,
+}
+
+#[derive(Debug, Default)]
+struct Record {
+    standing: Standing,
+    /// When the standing began; for an awaited link, when its feed appeared.
+    since: Option<Instant>,
+    up_since: Option<Instant>,
+    /// It failed again while holding.
+    flapped: bool,
+    outages: u32,
+    feed: Option<String>,
+}
+
+impl Record {
+    fn step(&mut self, up: bool, feed_is_present: bool, settings: &Settings, now: Instant) {
+        let elapsed = |then: Option<Instant>| then.map(|then| now.saturating_duration_since(then));
+        self.flapped |= !up && self.up_since.is_some() && self.standing == Standing::Holding;
+        self.up_since = up.then(|| self.up_since.unwrap_or(now));
+        if feed_is_present {
+            self.since.get_or_insert(now);
+        }
+        let has_stayed_up = |times: u32| elapsed(self.up_since) >= Some(settings.routes.hold_up() * times);
+        let hold_is_over = elapsed(self.since) >= Some(settings.routes.hold_down);
+        let next = match self.standing {
+            Standing::Unseen | Standing::Awaited if up => Standing::InService,
+            Standing::Awaited if hold_is_over => Standing::Out,
+            Standing::InService if !up => Standing::Holding,
+            Standing::Holding if has_stayed_up(1) => Standing::InService,
+            Standing::Holding if hold_is_over && (!up || self.flapped) => Standing::Out,
+            Standing::Out if has_stayed_up(1 << self.outages.saturating_sub(1).min(MAX_DOUBLINGS)) => {
+                Standing::InService
+            }
+            _ => return,
+        };
+        if next == Standing::Holding && elapsed(self.since) >= Some(FORGIVEN_AFTER) {
+            self.outages = 0;
+        }
+        self.outages = self.outages.saturating_add((next == Standing::Out).into());
+        (self.standing, self.since, self.flapped) = (next, Some(now), false);
+    }
+}
+
+/// The standing of every link.
+#[derive(Debug, Default)]
+pub struct LinkService {
+    records: HashMap<(LinkName, Family), Record>,
+}
+
+impl LinkService {
+    /// After a restart, the links that the stored plan was made with are awaited.
+    pub fn resuming(served: &[ServedFamily]) -> LinkService {
+        let awaited = |served: &ServedFamily| {
+            let record = Record { standing: Standing::Awaited, feed: served.feed.clone(), ..Record::default() };
+            ((served.link.clone(), served.family), record)
+        };
+        LinkService { records: served.iter().map(awaited).collect() }
+    }
+
+    pub fn update(&mut self, settings: &Settings, routes: &RouteStatus, now: Instant) {
+        // A feed that is away or loading says nothing about links.
+        if routes.doubt.is_some() {
+            return;
+        }
+        let mut before = std::mem::take(&mut self.records);
+        for (link, families) in settings.links.iter().zip(&routes.links) {
+            for (family, status) in Family::ALL.into_iter().zip(families) {
+                let key = (link.name.clone(), family);
+                let mut record = before.remove(&key).unwrap_or_default();
+                let was = record.standing;
+                if status.feed.is_some() {
+                    record.feed.clone_from(&status.feed);
+                }
+                let feed_is_present =
+                    record.feed.as_ref().is_none_or(|name| routes.feeds.iter().any(|feed| feed.name == *name));
+                record.step(is_available(status), feed_is_present, settings, now);
+                log_change(&link.name, family, was, record.standing);
+                self.records.insert(key, record);
+            }
+        }
+    }
+
+    pub fn standing(&self, link: &LinkName, family: Family) -> Standing {
+        self.record(link, family).map_or(Standing::Unseen, |record| record.standing)
+    }
+
+    pub fn usable(&self, settings: &Settings) -> Usable {
+        Family::ALL.map(|family| {
+            let links = settings.numbered_links();
+            links
+                .filter(|(_, link)| self.standing(&link.name, family) == Standing::InService)
+                .map(|(id, _)| id)
+                .collect::<LinkSet>()
+        })
+    }
+
+    /// What to store with a plan.
+    pub fn served(&self, settings: &Settings) -> Vec<ServedFamily> {
+        let in_service = self.in_order(settings).filter(|(_, _, record)| record.standing == Standing::InService);
+        in_service
+            .map(|(link, family, record)| ServedFamily { link: link.clone(), family, feed: record.feed.clone() })
+            .collect()
+    }
+
+    /// Why the rankings must stay as they are, if they must.
+    pub fn hold(&self, settings: &Settings) -> Option<String> {
+        self.in_order(settings).find_map(|(link, family, record)| {
+            let link = format!("{link} ({})", family.name());
+            match (record.standing, &record.feed) {
+                (Standing::Awaited, Some(feed)) if record.since.is_none() => {
+                    Some(format!("the stored plan uses {link}, whose feed {feed} has not been heard from"))
+                }
+                (Standing::Awaited, _) => Some(format!("the stored plan uses {link}, which has no routes yet")),
+                (Standing::Holding, _) if record.up_since.is_some() => {
+                    Some(format!("{link} is back, and must stay up"))
+                }
+                (Standing::Holding, _) => Some(format!("{link} is down, and the routers' backups cover for it")),
+                _ => None,
+            }
+        })
+    }
+
+    fn record(&self, link: &LinkName, family: Family) -> Option<&Record> {
+        self.records.get(&(link.clone(), family))
+    }
+
+    fn in_order<'a>(&'a self, settings: &'a Settings) -> impl Iterator<Item = (&'a LinkName, Family, &'a Record)> {
+        let keys = settings.links.iter().flat_map(|link| Family::ALL.map(|family| (&link.name, family)));
+        keys.filter_map(|(link, family)| Some((link, family, self.record(link, family)?)))
+    }
+}
+
+/// Whether traffic can leave by a link in this family.
+pub fn is_available(status: &FamilyStatus) -> bool {
+    status.loaded && status.routes > 0
+}
+
+fn log_change(link: &str, family: Family, was: Standing, is: Standing) {
+    let family = family.name();
+    match (was, is) {
+        _ if was == is => {}
+        (_, Standing::Holding) => tracing::warn!(link, family, "link is down; keeping the rankings for hold_down"),
+        (_, Standing::Out) => tracing::warn!(link, family, "link is still down or is flapping; planning without it"),
+        (Standing::Holding | Standing::Out, _) => tracing::info!(link, family, "link has stayed up; planning with it"),
+        _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,151 @@
+//! The problem that a survey poses for a given set of links.
+
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use serde::Serialize;
+
+use super::Survey;
+use super::choices::Choices;
+use super::rules::Rules;
+use crate::model::{Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings};
+use crate::routes::Decision;
+use crate::settings::Settings;
+
+/// For each family, the links whose routes count, by their position in the settings.
+pub type Usable = [LinkSet; 2];
+
+/// Why no plan can be made.
+#[derive(Debug, thiserror::Error)]
+pub enum PlanError {
+    #[error("no link has a route; check that `neighbors` lists the addresses in the feed")]
+    NoLinks,
+    #[error("every link with routes is drained")]
+    AllDrained,
+    #[error(transparent)]
+    Problem(#[from] ProblemError),
+}
+
+/// Where the demand goes, in bit/s.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct DemandShares {
+    /// It leaves by a link.
+    pub routed_bps: f64,
+    /// No route covers it.
+    pub unrouted_bps: f64,
+    /// Its best route is through a neighbour on no link.
+    pub not_egress_bps: f64,
+}
+
+/// A problem, with what it was made from. Its links are the usable ones only, so their ids are not the settings'.
+pub struct Situation {
+    pub settings: Arc<Settings>,
+    pub survey: Arc<Survey>,
+    pub usable: Usable,
+    pub rules: Rules,
+    pub problem: Problem,
+    pub shares: DemandShares,
+    /// Prefixes whose default order was corrected from flows.
+    pub corrected: usize,
+}
+
+impl Situation {
+    /// The problem holds each prefix with demand, each `steered` one, and all that cover them.
+    pub fn new(
+        settings: Arc<Settings>,
+        survey: Arc<Survey>,
+        usable: Usable,
+        steered: &Rankings,
+    ) -> Result<Situation, PlanError> {
+        let present: LinkSet = usable.iter().flat_map(LinkSet::iter).collect();
+        if present.is_empty() {
+            return Err(PlanError::NoLinks);
+        }
+        let mut renumbered = [LinkId(0); MAX_LINKS];
+        present.iter().zip(LinkId::first(MAX_LINKS)).for_each(|(old, new)| renumbered[old.index()] = new);
+        let index = survey.routes.prefixes();
+        let rules = Rules::new(&settings.planner, index);
+        let network = settings.network(present);
+        let mut builder = ProblemBuilder::new(network.clone())?;
+        let mut egress = EgressRoutes::collect(&survey, usable, steered);
+        let mut corrected = 0;
+        while let Some((prefix, demand, mut choices)) = egress.pop() {
+            choices.0.iter_mut().for_each(|(link, _)| *link = renumbered[link.index()]);
+            if let Some(seen) = survey.observed.get(&prefix).and_then(|name| network.link_id(name)) {
+                corrected += usize::from(believe(&mut choices, seen));
+            }
+            if rules.never_steers(prefix) {
+                choices.pin();
+            }
+            choices.add_to(&mut builder, prefix, demand, false)?;
+        }
+        let problem = builder.finish()?;
+        let shares = DemandShares { routed_bps: problem.total_demand(), ..egress.shares };
+        Ok(Situation { settings, survey, usable, rules, problem, shares, corrected })
+    }
+
+    /// BGP's choice for exactly this route. Its links have the settings' ids.
+    pub fn decision(&self, route: IpNet) -> Option<Decision> {
+        let id = self.survey.routes.prefixes().find(route)?;
+        Some(self.survey.routes.decide(id, self.usable[Family::of(route.addr()).index()]))
+    }
+}
+
+/// Puts the link that flows showed first, and says whether that changed anything.
+fn believe(choices: &mut Choices, seen: LinkId) -> bool {
+    let Some(position) = choices.links().position(|link| link == seen).filter(|&position| position > 0) else {
+        return false;
+    };
+    let crosses_tiers = choices.0[position].1 != choices.0[0].1;
+    choices.0[..=position].rotate_right(1);
+    // The router follows a preference that the feed does not show, so a ranking's effect is unknown.
+    if crosses_tiers {
+        choices.pin();
+    }
+    true
+}
+
+/// The routes that belong in the problem, as a flat stack with the lowest address on top.
+#[derive(Default)]
+struct EgressRoutes {
+    rows: Vec<(IpNet, f64, usize)>,
+    offers: Vec<(LinkId, u16)>,
+    shares: DemandShares,
+}
+
+impl EgressRoutes {
+    fn collect(survey: &Survey, usable: Usable, steered: &Rankings) -> EgressRoutes {
+        let index = survey.routes.prefixes();
+        let mut demand = survey.demand.clone();
+        let mut wanted: Vec<bool> = demand.iter().map(|&rate| rate > 0.0).collect();
+        // A steered prefix that has gone quiet keeps its ranking.
+        steered.keys().filter_map(|&prefix| index.find(prefix)).for_each(|id| wanted[id.index()] = true);
+        let mut egress = EgressRoutes::default();
+        egress.shares.unrouted_bps = survey.unrouted_bps;
+        // Backwards, so that each prefix comes before those that cover it.
+        for id in (0..demand.len() as u32).rev().map(PrefixId) {
+            if !wanted[id.index()] {
+                continue;
+            }
+            let (prefix, rate, cover) = (index.prefix(id), demand[id.index()], index.parent(id));
+            let decision = survey.routes.decide(id, usable[Family::of(prefix.addr()).index()]);
+            if let Some(cover) = cover {
+                wanted[cover.index()] = true;
+            }
+            if decision.other.is_some() {
+                egress.shares.not_egress_bps += rate;
+            } else if decision.offers.is_empty() {
+                *cover.map_or(&mut egress.shares.unrouted_bps, |cover| &mut demand[cover.index()]) += rate;
+            } else {
+                egress.rows.push((prefix, rate, egress.offers.len()));
+                egress.offers.extend(decision.offers.iter().map(|offer| (offer.link, offer.tier.into())));
+            }
+        }
+        egress
+    }
+
+    fn pop(&mut self) -> Option<(IpNet, f64, Choices)> {
+        let (prefix, demand, start) = self.rows.pop()?;
+        Some((prefix, demand, Choices(self.offers.drain(start..).collect())))
+    }
+}

@@ -1,0 +1,46 @@
+//! Routes and demand at one instant, with the demand attributed to routes.
+
+use std::collections::HashMap;
+
+use ipnet::IpNet;
+
+use crate::model::LinkName;
+use crate::routes::RouteSnapshot;
+
+/// How many unrouted prefixes are kept by name.
+const UNROUTED_EXAMPLES: usize = 5;
+
+/// The planner's inputs.
+pub struct Survey {
+    pub routes: RouteSnapshot,
+    /// Bit/s for each of the snapshot's prefixes.
+    pub demand: Vec<f64>,
+    pub unrouted_bps: f64,
+    /// The largest rows that no route covers.
+    pub unrouted_examples: Vec<IpNet>,
+    /// Where flows show that unsteered traffic really leaves.
+    pub observed: HashMap<IpNet, LinkName>,
+}
+
+impl Survey {
+    /// Gives each rate to the longest route that covers all of it. `unrouted_bps` is what is already known to have none.
+    pub fn new(routes: RouteSnapshot, rates: &[(IpNet, f64)], unrouted_bps: f64) -> Survey {
+        let index = routes.prefixes();
+        let mut demand = vec![0.0; index.prefixes().len()];
+        let mut unrouted = Vec::new();
+        for &(prefix, rate) in rates.iter().filter(|(_, rate)| *rate > 0.0) {
+            match index.longest_match(prefix) {
+                Some(route) => demand[route.index()] += rate,
+                None => unrouted.push((prefix, rate)),
+            }
+        }
+        unrouted.sort_by(|a, b| b.1.total_cmp(&a.1));
+        Survey {
+            routes,
+            demand,
+            unrouted_bps: unrouted.iter().fold(unrouted_bps, |total, (_, rate)| total + rate),
+            unrouted_examples: unrouted.iter().take(UNROUTED_EXAMPLES).map(|&(prefix, _)| prefix).collect(),
+            observed: HashMap::new(),
+        }
+    }
+}

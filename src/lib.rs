@@ -1,14 +1,21 @@
 //! evenkeel keeps BGP egress links balanced under any one or two failures.
 
 mod cli;
+mod control;
+mod daemon;
 mod demand;
+mod demo;
 mod durable;
+mod http;
 mod model;
+mod planner;
 mod policy;
 mod progress;
 mod routes;
 mod settings;
 mod solver;
+mod sources;
+mod state;
 mod text;
 
 pub use cli::main;

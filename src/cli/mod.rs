@@ -1,14 +1,19 @@
 //! The command line: one file for each command.
 
 mod check;
+mod control;
+mod demo;
 mod failure;
 mod init;
 mod inspect;
 mod logging;
 mod output;
+mod plan;
+mod run;
 mod solve;
 mod summary;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -33,14 +38,29 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the daemon
+    Run(ConfigArg),
+    /// Run the daemon on a simulated border; needs no files, root or network
+    Demo(demo::Args),
+    /// Plan once from the configured files, and publish nothing
+    Plan(plan::Args),
     /// Solve a problem file
     Solve(solve::Args),
     /// Say what is in an MRT dump, a BMP recording, a flow capture or a demand file
     Inspect(inspect::Args),
     /// Validate the settings
-    Check(check::Args),
+    Check(ConfigArg),
     /// Print starter settings from the neighbours in an MRT dump or BMP recording
     Init(init::Args),
+    #[command(flatten)]
+    Control(control::Command),
+}
+
+#[derive(clap::Args)]
+struct ConfigArg {
+    /// The settings file
+    #[arg(long, short, value_name = "FILE", default_value = "/etc/evenkeel/evenkeel.toml")]
+    config: PathBuf,
 }
 
 /// Runs the `evenkeel` command with this process's arguments.
@@ -48,6 +68,10 @@ pub fn main() -> ExitCode {
     let Cli { command, format, log_format } = Cli::parse();
     logging::start(log_format);
     let result = match command {
+        Command::Run(args) => run::run(args),
+        Command::Demo(args) => demo::run(&args, format),
+        Command::Plan(args) => plan::run(&args, format),
+        Command::Control(command) => control::run(command, format),
         Command::Solve(args) => solve::run(&args, format),
         Command::Inspect(args) => inspect::run(&args, format),
         Command::Check(args) => check::run(&args, format),

@@ -1,0 +1,173 @@
+//! The operator's controls: `diff`, `history`, `freeze`, `resume`, `rollback`, `neutral`, `drain` and `undrain`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
+
+use super::output::table;
+use super::{ConfigArg, Failure, Format};
+use crate::control::{self, NextPlan, Order, Reply, publication_trouble};
+use crate::model::{Bps, LinkName};
+use crate::planner::Remainder;
+use crate::policy::{Publication, Publisher};
+use crate::settings::Settings;
+use crate::state::{PlanRecord, PlanSummary, Reason, Store};
+
+/// The table shows this many changes; JSON has them all.
+const CHANGES_SHOWN: usize = 30;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Show how the next plan differs from the published one, and the traffic it moves
+    Diff(Target),
+    /// List the plans that can be rolled back to
+    History(Target),
+    /// Keep the published plan until `resume`
+    Freeze(Target),
+    /// Follow routes and demand again, after `freeze`, `rollback` or `neutral`
+    Resume(Target),
+    /// Publish an earlier plan, and freeze
+    Rollback {
+        /// A number from `history`; by default the plan before the current one
+        plan: Option<u64>,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Publish the empty plan, and freeze; works with the daemon down too
+    Neutral(Target),
+    /// Move a link's steerable traffic to the others, and say what stays
+    Drain(LinkTarget),
+    /// Use a drained link again
+    Undrain(LinkTarget),
+}
+
+#[derive(clap::Args)]
+pub struct Target {
+    #[command(flatten)]
+    settings: ConfigArg,
+    /// The daemon's state directory, for when the settings file cannot be read
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+pub struct LinkTarget {
+    /// The link's name
+    link: String,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub fn run(command: Command, format: Format) -> Result<(), Failure> {
+    let (order, target) = match command {
+        Command::Diff(target) => (Order::Diff, target),
+        Command::History(target) => (Order::History, target),
+        Command::Freeze(target) => (Order::Freeze, target),
+        Command::Resume(target) => (Order::Resume, target),
+        Command::Rollback { plan, target } => (Order::Rollback { plan }, target),
+        Command::Neutral(target) => (Order::Neutral, target),
+        Command::Drain(LinkTarget { link, target }) => (Order::Drain { link: link.into() }, target),
+        Command::Undrain(LinkTarget { link, target }) => (Order::Undrain { link: link.into() }, target),
+    };
+    let settings = || Settings::load(&target.settings.config);
+    let state_dir = match &target.state_dir {
+        Some(directory) => directory.clone(),
+        None => settings()?.state_dir,
+    };
+    let reply = match (control::ask(&state_dir, &order).map_err(Failure::other)?, order) {
+        (Some(reply), _) => reply,
+        (None, Order::Neutral) => neutral_without_daemon(&Settings { state_dir, ..settings()? })?,
+        (None, _) => return Err(Failure::other(format!("no daemon is running on {}", state_dir.display()))),
+    };
+    if reply.ok || format == Format::Json {
+        format.print(&reply, || describe(&reply))?;
+    }
+    if reply.ok { Ok(()) } else { Err(Failure::other(reply.message)) }
+}
+
+fn neutral_without_daemon(settings: &Settings) -> Result<Reply, Failure> {
+    let mut store = Store::open(&settings.state_dir).map_err(Failure::other)?;
+    let saved = store.impose(PlanRecord::next(&store, Arc::default(), Reason::Neutral, None));
+    let reply = saved.map_or_else(|error| Reply::unsaved(&error), |()| Reply::neutral());
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::other)?;
+    Ok(runtime.block_on(async {
+        let publisher = Publisher::start(settings);
+        publisher.publish(Publication { rankings: Arc::default(), report: None }, true);
+        publisher.settled().await;
+        let reply = publication_trouble(reply, &publisher.status());
+        publisher.shutdown().await;
+        reply
+    }))
+}
+
+fn describe(reply: &Reply) -> String {
+    let parts = [
+        Some(reply.message.clone()).filter(|message| !message.is_empty()),
+        reply.next.as_ref().map(describe_next),
+        reply.remainder.as_ref().map(describe_remainder),
+        reply.history.as_deref().map(describe_history),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join("\n")
+}
+
+fn describe_next(plan: &NextPlan) -> String {
+    let NextPlan { difference, published, next } = plan;
+    if difference.changes.is_empty() {
+        return "The next plan is the same as the published one.".to_owned();
+    }
+    let ranking = |links: &[LinkName]| if links.is_empty() { "default".to_owned() } else { links.join(" > ") };
+    let rows = difference.changes.iter().take(CHANGES_SHOWN).map(|change| {
+        let when = if change.moves { "at once" } else { "on failure" };
+        [
+            change.prefix.to_string(),
+            Bps(change.demand_bps).to_string(),
+            ranking(&change.from),
+            ranking(&change.to),
+            when.to_owned(),
+        ]
+    });
+    format!(
+        "The next plan changes {} rankings and moves {} ({:.1}% of traffic).\nScore {:.3} to {:.3}; worst ω {:.3} to {:.3}.\n\n{}{}",
+        difference.changes.len(),
+        Bps(difference.moved_bps),
+        difference.moved_share * 100.0,
+        published.score(),
+        next.score(),
+        published.worst.omega,
+        next.worst.omega,
+        table(["prefix", ">traffic", "published", "next", "moves"], rows),
+        if difference.changes.len() > CHANGES_SHOWN { "These are the largest; --format json lists all." } else { "" },
+    )
+}
+
+fn describe_remainder(remainder: &Remainder) -> String {
+    if remainder.remaining_prefixes == 0 {
+        return "No traffic remains on it.".to_owned();
+    }
+    let rows = remainder
+        .largest
+        .iter()
+        .map(|stuck| [stuck.prefix.to_string(), Bps(stuck.demand_bps).to_string(), stuck.reason.clone()]);
+    format!(
+        "{} to {} prefixes cannot be moved. The largest:\n\n{}",
+        Bps(remainder.remaining_bps),
+        remainder.remaining_prefixes,
+        table(["prefix", ">traffic", "why"], rows)
+    )
+}
+
+fn describe_history(plans: &[PlanSummary]) -> String {
+    let rows = plans.iter().rev().map(|plan| {
+        // RFC 3339 ends with the year 9999.
+        let adopted = UNIX_EPOCH + Duration::from_secs((plan.adopted_at as u64).min(253_402_300_799));
+        [
+            plan.id.to_string(),
+            humantime::format_rfc3339_seconds(adopted).to_string(),
+            plan.restores.map_or(plan.reason.name().to_owned(), |restored| format!("rollback to {restored}")),
+            plan.steered.to_string(),
+            plan.changed.to_string(),
+            format!("{:.1}%", plan.moved_share * 100.0),
+        ]
+    });
+    table([">plan", "adopted", "why", ">steered", ">changed", ">moved"], rows)
+}

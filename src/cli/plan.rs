@@ -1,0 +1,76 @@
+//! `evenkeel plan`: one cycle from the configured files. It publishes nothing and leaves the daemon's state alone.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::summary::summary;
+use super::{ConfigArg, Failure, Format};
+use crate::demand::Demand;
+use crate::model::{Bps, Rankings};
+use crate::planner::{Assessment, DemandShares, Situation, Survey, propose};
+use crate::routes::Routes;
+use crate::settings::Settings;
+use crate::solver::{PlanReport, write_problem};
+use crate::sources;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    settings: ConfigArg,
+    /// Also write the problem file that `solve` reads
+    #[arg(long, value_name = "FILE")]
+    emit_problem: Option<PathBuf>,
+}
+
+#[derive(Serialize)]
+struct Output<'a> {
+    #[serde(flatten)]
+    plan: &'a PlanReport,
+    demand: DemandShares,
+}
+
+pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+    let assessment = plan_from_files(&args.settings.config)?;
+    let Situation { problem, shares, .. } = &*assessment.situation;
+    if let Some(path) = &args.emit_problem {
+        let written = std::fs::File::create(path).and_then(|file| write_problem(problem, file));
+        written.map_err(|error| Failure::other(format!("{}: {error}", path.display())))?;
+    }
+    format.print(&Output { plan: &assessment.report, demand: *shares }, || {
+        let [routed, unrouted, not_egress] = [shares.routed_bps, shares.unrouted_bps, shares.not_egress_bps].map(Bps);
+        format!(
+            "Demand: {routed} over the links, {unrouted} unrouted, {not_egress} not egress.\n{}",
+            summary(&assessment.report)
+        )
+    })
+}
+
+/// Reads the settings' dumps and demand files, and plans from scratch.
+pub fn plan_from_files(config: &Path) -> Result<Assessment, Failure> {
+    let settings = Arc::new(Settings::load(config)?);
+    for (key, patterns) in [("routes.mrt", &settings.routes.mrt), ("demand.files", &settings.demand.files)] {
+        if patterns.is_empty() {
+            let advice = "planning without the daemon needs files; set it, or ask the running daemon";
+            return Err(Failure::settings(format!("{}: {key}: {advice}", config.display())));
+        }
+    }
+    let (routes, demand) = (Routes::new(&settings), Demand::new(&settings));
+    demand.load_files(&sources::expand(&settings.demand.files).map_err(Failure::input)?).map_err(Failure::input)?;
+    routes.load_dumps(&sources::expand(&settings.routes.mrt).map_err(Failure::input)?).map_err(Failure::input)?;
+    let now = Instant::now();
+    let survey = Survey::new(routes.snapshot(now), &demand.snapshot(now).rates, 0.0);
+    let links = survey.routes.links();
+    for (_, link) in settings.numbered_links().filter(|(id, _)| !links.iter().any(|family| family.contains(*id))) {
+        tracing::warn!(link = &*link.name, "link has no routes, so the plan leaves it out; check its `neighbors`");
+    }
+    let situation = Situation::new(settings, Arc::new(survey), links, &Rankings::new()).map_err(Failure::input)?;
+    if situation.shares.unrouted_bps > 0.0 {
+        tracing::warn!(largest = ?situation.survey.unrouted_examples, "{} of demand has no route", Bps(situation.shares.unrouted_bps));
+    }
+    let proposal = propose(&situation, None, &BTreeSet::new()).map_err(Failure::input)?;
+    Ok(Assessment::new(Arc::new(situation), proposal.rankings))
+}

@@ -1,0 +1,51 @@
+//! The links as they are right now.
+
+use prometheus::Result;
+
+use super::scenarios::FIGURES;
+use super::{Page, flag};
+use crate::http::{LinkView, Snapshot};
+use crate::model::Family;
+use crate::planner::Standing;
+
+pub(super) fn add(page: &Page, snapshot: &Snapshot) -> Result<()> {
+    let links = &snapshot.links;
+    let by_link = |name: &str, help: &str, read: &dyn Fn(&LinkView) -> Option<f64>| {
+        page.gauges(name, help, ["link"], links.iter().filter_map(|link| Some(([&*link.name], read(link)?))))
+    };
+    let by_family = |name: &str, help: &str, read: &dyn Fn(&LinkView, usize) -> f64| {
+        let series = links
+            .iter()
+            .flat_map(|link| Family::ALL.map(|family| ([&*link.name, family.name()], read(link, family.index()))));
+        page.gauges(name, help, ["link", "family"], series)
+    };
+    by_link("link_up", "1 if one of the link's BGP sessions is established.", &|link| Some(flag(link.up)))?;
+    by_link("link_drained", "1 if the operator has drained the link.", &|link| Some(flag(link.drained)))?;
+    by_link("link_capacity_bps", "The link's capacity, in bit/s.", &|link| Some(link.capacity_bps))?;
+    by_link("link_measured_utilization", "The link's utilisation as flows show it.", &|link| {
+        link.measured_utilization
+    })?;
+    by_link("link_prediction_error", "Measured minus predicted utilisation, under the policy in force.", &|link| {
+        Some(link.measured_utilization? - snapshot.in_force(link.utilization.as_ref()?))
+    })?;
+    by_family("link_routes", "Prefixes available over the link now.", &|link, family| link.routes[family] as f64)?;
+    by_family("link_in_service", "1 if new plans may use the link for this family.", &|link, family| {
+        flag(link.standing[family] == Standing::InService)
+    })?;
+    let predicted = links.iter().flat_map(|link| {
+        let policies = link.utilization.iter().flat_map(|utilization| utilization.labelled());
+        policies.map(|(policy, &utilization)| ([&*link.name, policy], utilization))
+    });
+    page.gauges("link_utilization", "The link's predicted utilisation now.", ["link", "policy"], predicted)?;
+    for (name, meaning, read) in FIGURES {
+        let outcomes = snapshot.live.iter().flat_map(|live| live.outcomes.labelled());
+        let series = outcomes.map(|(policy, outcome)| ([policy], read(outcome)));
+        page.gauges(
+            &format!("live_{name}"),
+            &format!("{meaning}, with the links that are up now."),
+            ["policy"],
+            series,
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,110 @@
+//! δ, ω and unreachable demand: for each scenario up to a bound, and always in summary.
+
+use std::collections::{BTreeMap, HashSet};
+
+use prometheus::Result;
+
+use super::Page;
+use crate::model::{Balance, Evaluation, LinkSet, Outcome};
+use crate::planner::{Assessment, ByPolicy};
+
+/// A metric's last word, what it means, and how to read it from an outcome.
+pub(super) type Figure = (&'static str, &'static str, fn(&Outcome) -> f64);
+
+pub(super) const FIGURES: [Figure; 3] = [
+    ("delta", "Highest minus lowest utilisation among live links", |outcome| outcome.balance.delta),
+    ("omega", "Highest link utilisation (1 is full)", |outcome| outcome.balance.omega),
+    ("unreachable_bps", "Demand with no live route, in bit/s", |outcome| outcome.unreachable),
+];
+
+pub(super) fn add(page: &Page, assessment: &Assessment, max_scenarios: usize) -> Result<()> {
+    let problem = &assessment.situation.problem;
+    let shown: Vec<(usize, String, String)> =
+        worth_showing(problem.scenarios(), &assessment.evaluations, max_scenarios)
+            .map(|scenario| (scenario, problem.scenarios()[scenario]))
+            .map(|(scenario, failed)| (scenario, problem.network().label(failed), failed.len().to_string()))
+            .collect();
+    page.gauge("scenarios", "Failure scenarios that the plan is scored on.", problem.scenarios().len() as f64)?;
+    let omitted = problem.scenarios().len() - shown.len();
+    page.gauge("scenarios_omitted", "Scenarios without series of their own.", omitted as f64)?;
+
+    let policies = assessment.evaluations.labelled();
+    for (name, meaning, read) in FIGURES {
+        let series = policies.iter().flat_map(|&(policy, evaluation)| {
+            shown.iter().map(move |(scenario, failed, failures)| {
+                ([failed, failures, policy], read(&evaluation.outcomes[*scenario]))
+            })
+        });
+        let labels = ["failed", "failures", "policy"];
+        page.gauges::<&str, 3>(&format!("scenario_{name}"), &format!("{meaning}, in one scenario."), labels, series)?;
+
+        let worst = by_size(assessment, |worst, outcome| worst.max(read(outcome)));
+        let help = format!("{meaning}, in the worst scenario with this many failed links.");
+        page.gauges(&format!("worst_{name}"), &help, ["failures", "policy"], worst)?;
+    }
+    let overloaded = by_size(assessment, |count, outcome| count + super::flag(outcome.balance.omega > 1.0));
+    page.gauges(
+        "overloaded_scenarios",
+        "Scenarios in which a link is over capacity.",
+        ["failures", "policy"],
+        overloaded,
+    )?;
+
+    let summary = assessment.report.summary;
+    let summaries = [("robust", summary.robust), ("default", summary.default), ("floor", summary.floor)];
+    let scores = summaries.map(|(policy, summary)| ([policy], summary.score()));
+    page.gauges("score", "Delta plus omega, summed over the three views. Lower is better.", ["policy"], scores)?;
+    let parts: [fn(&Balance) -> f64; 2] = [|balance| balance.delta, |balance| balance.omega];
+    for ((name, meaning, _), read) in FIGURES.into_iter().zip(parts) {
+        let views = summaries.iter().flat_map(|(policy, summary)| {
+            [("normal", summary.normal), ("mean", summary.mean), ("worst", summary.worst)]
+                .map(|(view, balance)| ([view, *policy], read(&balance)))
+        });
+        let help = format!("{meaning}, with no failure, on average and at worst.");
+        page.gauges(&format!("summary_{name}"), &help, ["view", "policy"], views)?;
+
+        let floors = shown.iter().map(|(scenario, failed, failures)| {
+            ([failed, failures], read(&assessment.report.scenarios[*scenario].floor))
+        });
+        let help = format!("{meaning}: the least that any controller could reach in one scenario.");
+        page.gauges(&format!("scenario_floor_{name}"), &help, ["failed", "failures"], floors)?;
+    }
+    Ok(())
+}
+
+/// Folds all scenarios into one value for each count of failed links and each policy.
+fn by_size(assessment: &Assessment, fold: impl Fn(f64, &Outcome) -> f64) -> Vec<([String; 2], f64)> {
+    let mut values = BTreeMap::new();
+    for (policy, evaluation) in assessment.evaluations.labelled() {
+        for (failed, outcome) in assessment.situation.problem.scenarios().iter().zip(&evaluation.outcomes) {
+            let value = values.entry((failed.len(), policy)).or_insert(0.0);
+            *value = fold(*value, outcome);
+        }
+    }
+    values.into_iter().map(|((failures, policy), value)| ([failures.to_string(), policy.to_owned()], value)).collect()
+}
+
+/// No failure, the very worst by each figure, the single failures, then the next worst.
+fn worth_showing(
+    scenarios: &[LinkSet],
+    evaluations: &ByPolicy<Evaluation>,
+    limit: usize,
+) -> impl Iterator<Item = usize> {
+    let mut worst_first: Vec<Vec<usize>> = Vec::new();
+    if scenarios.len() > limit {
+        for (_, evaluation) in evaluations.labelled() {
+            for (_, _, read) in FIGURES {
+                let value = |scenario: &usize| read(&evaluation.outcomes[*scenario]);
+                let mut order: Vec<usize> = (0..scenarios.len()).filter(|scenario| value(scenario) > 0.0).collect();
+                order.sort_by(|a, b| value(b).total_cmp(&value(a)));
+                worst_first.push(order);
+            }
+        }
+    }
+    let at_rank = |rank: usize| worst_first.iter().filter_map(move |order| order.get(rank).copied());
+    let singles = (0..scenarios.len()).filter(|&scenario| scenarios[scenario].len() == 1);
+    let rest = (1..limit.min(scenarios.len())).flat_map(at_rank).chain(0..scenarios.len());
+    let mut seen = HashSet::new();
+    let order = std::iter::once(0).chain(at_rank(0)).chain(singles).chain(rest);
+    order.filter(|&scenario| seen.insert(scenario)).take(limit).collect::<Vec<_>>().into_iter()
+}

@@ -1,0 +1,47 @@
+//! Metrics, health checks, the API and the page. All are read-only, and all read one immutable [`Snapshot`].
+
+mod metrics;
+mod server;
+mod snapshot;
+
+use axum::Router;
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+
+pub use server::serve;
+pub use snapshot::{CycleOutcome, FileStatus, Hold, LinkView, Shared, Snapshot, Source, Tally};
+
+fn router(shared: Shared) -> Router {
+    Router::new()
+        .route("/metrics", get(scrape))
+        .route("/healthz", get(health))
+        .route("/readyz", get(readiness))
+        .with_state(shared)
+}
+
+async fn scrape(State(shared): State<Shared>) -> Response {
+    match tokio::task::spawn_blocking(move || metrics::render(&shared.snapshot())).await {
+        Ok(Ok(text)) => ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response(),
+        Ok(Err(error)) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
+        Err(_) => StatusCode::SERVICE_UNAVAILABLE.into_response(),
+    }
+}
+
+async fn health(State(shared): State<Shared>) -> (StatusCode, &'static str) {
+    if shared.snapshot().stuck {
+        (StatusCode::SERVICE_UNAVAILABLE, "the planner is stuck\n")
+    } else {
+        (StatusCode::OK, "ok\n")
+    }
+}
+
+async fn readiness(State(shared): State<Shared>) -> (StatusCode, String) {
+    let snapshot = shared.snapshot();
+    if snapshot.ready {
+        return (StatusCode::OK, "ready\n".to_owned());
+    }
+    let why = snapshot.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail);
+    (StatusCode::SERVICE_UNAVAILABLE, format!("no plan yet: {why}\n"))
+}

@@ -1,0 +1,81 @@
+//! Settings at start and on SIGHUP.
+
+use std::net::TcpListener;
+
+use rustix::process::Signal;
+
+use crate::support::site::{FROM_DUMP, POLICIES, Site};
+use crate::support::{evenkeel, fail, fetch, succeed};
+use crate::{rankings_with, wait_at_rest};
+
+#[test]
+fn exit_codes_tell_usage_from_settings_from_anything_else() {
+    let site = Site::new(FROM_DUMP, "max_stered = 5");
+    for command in ["run", "check", "plan"] {
+        assert!(fail(&mut site.command(&[command]), 78).contains("evenkeel.toml: planner.max_stered: unknown key"));
+    }
+    fail(evenkeel().args(["check", "--config", "no-such-file.toml"]), 78);
+    fail(evenkeel().arg("no-such-command"), 2);
+    site.write_settings(FROM_DUMP, "");
+    succeed(&mut site.command(&["check"]));
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let error = fail(site.command(&["run"]).env("EVENKEEL_HTTP__LISTEN", taken.local_addr().unwrap().to_string()), 1);
+    assert!(error.contains("http.listen: cannot listen"), "{error}");
+}
+
+#[test]
+fn a_reload_takes_good_settings_and_keeps_the_old_over_bad_ones() {
+    let site = Site::new(FROM_DUMP, POLICIES);
+    let daemon = site.run();
+    let policy = wait_at_rest(&site, &daemon);
+    let good = site.read("evenkeel.toml");
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+    let bad = [
+        good.replace("40000000000", "0"),
+        good.replace("127.0.0.1:0", &taken.local_addr().unwrap().to_string()),
+        format!("state_dir = 'elsewhere'\n{good}"),
+    ];
+    for (settings, refusals) in bad.into_iter().zip(1..) {
+        site.write("evenkeel.toml", settings.replace("effort", "max_steered = 3\neffort"));
+        daemon.signal(Signal::HUP);
+        daemon.wait_metric("evenkeel_reloads_total", &[("outcome", "refused")], |count| count == f64::from(refusals));
+        assert_eq!(wait_at_rest(&site, &daemon), policy);
+    }
+    assert!(daemon.output().contains("links[3].capacity"));
+
+    site.write("evenkeel.toml", &good[..good.rfind("[[links]]").unwrap()].replace("effort", "max_steered = 5\neffort"));
+    daemon.signal(Signal::HUP);
+    daemon.wait_metric("evenkeel_steered_prefixes", &[], |steered| steered <= 5.0);
+    wait_at_rest(&site, &daemon);
+    let metrics = daemon.metrics();
+    assert_eq!((rankings_with(&site, "d"), metrics.get("evenkeel_settings_refused", &[])), (0, 0.0));
+    assert!(!metrics.0.contains("\"d\"") && !metrics.0.contains("+d\""), "a link's series vanish with it");
+}
+
+#[test]
+fn a_reload_moves_the_http_listener_and_bounds_the_series() {
+    let site = Site::new(FROM_DUMP, "");
+    let mut daemon = site.run();
+    let all = daemon.wait_ready();
+    site.write(
+        "evenkeel.toml",
+        site.read("evenkeel.toml").replace("'127.0.0.1:0'", "'127.0.0.2:0'\nmax_scenarios = 3"),
+    );
+    daemon.signal(Signal::HUP);
+    daemon.wait_output("settings reloaded");
+    let new_url = format!("http://{}", daemon.address("http.listen"));
+    let old_url = std::mem::replace(&mut daemon.url, new_url);
+    daemon.wait("the old listener to close", || fetch(&old_url).err());
+    let few = daemon.wait_metric("evenkeel_scenarios_omitted", &[], |omitted| omitted == 8.0);
+    let robust = [("policy", "robust")];
+    let worst = |metrics: &crate::support::Metrics| {
+        metrics.all("evenkeel_scenario_omega", &robust).into_iter().fold(0.0, f64::max)
+    };
+    assert_eq!((few.all("evenkeel_scenario_omega", &robust).len(), worst(&few)), (3, worst(&all)));
+    assert_eq!(few.all("evenkeel_worst_omega", &[]), all.all("evenkeel_worst_omega", &[]));
+}
+
+#[test]
+fn the_example_settings_are_valid() {
+    succeed(evenkeel().args(["check", "--config", concat!(env!("CARGO_MANIFEST_DIR"), "/etc/evenkeel.toml")]));
+}

@@ -3,8 +3,11 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod failover;
 mod frr;
 mod harness;
 mod policy;
 mod publishing;
 mod routers;
+#[path = "../support/mod.rs"]
+mod support;

@@ -3,6 +3,7 @@
 use std::fs;
 
 use super::{Lab, Namespace, Process, eventually};
+pub use crate::support::Metrics;
 
 /// The daemon's settings file, in the lab's folder.
 pub const SETTINGS_FILE: &str = "evenkeel.toml";
@@ -11,9 +12,6 @@ pub const SETTINGS_FILE: &str = "evenkeel.toml";
 pub struct Daemon {
     _process: Process,
 }
-
-/// One scrape of `/metrics`.
-pub struct Metrics(String);
 
 impl Lab {
     /// Starts the daemon in the router's namespace, and waits until it answers at its default HTTP address.
@@ -33,19 +31,4 @@ impl Lab {
 /// Fetches a path from the daemon; any status but success is an error.
 pub fn get(namespace: &Namespace, path: &str) -> Result<String, String> {
     namespace.try_run(&["curl", "-fsS", "--noproxy", "*", "--max-time", "60", &format!("http://127.0.0.1:9790{path}")])
-}
-
-impl Metrics {
-    /// The sum of the series with this name and these labels, or `None` if there is none.
-    pub fn sum(&self, name: &str, labels: &[(&str, &str)]) -> Option<f64> {
-        let matches = |series: &str| {
-            let (series_name, series_labels) = series.trim_end_matches('}').split_once('{').unwrap_or((series, ""));
-            let has = |(key, value): &(&str, &str)| {
-                series_labels.split(',').any(|label| label == format!("{key}=\"{value}\""))
-            };
-            series_name == name && labels.iter().all(has)
-        };
-        let samples = self.0.lines().filter_map(|line| line.rsplit_once(' ')).filter(|(series, _)| matches(series));
-        samples.map(|(_, value)| value.parse::<f64>().unwrap()).reduce(|sum, value| sum + value)
-    }
 }

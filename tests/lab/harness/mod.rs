@@ -32,13 +32,13 @@ pub use namespace::*;
 pub use routers::*;
 pub use upstream::*;
 
+use crate::support::PATIENCE;
+
 /// The upstreams' names as links. Between them they use every kind of character that a name may have.
 pub const LINKS: [&str; 4] = ["transit-a", "transit-b", "ix.west", "pni_1"];
 pub const LOCAL_AS: u32 = 64496;
 /// Where the router sends BMP, in its own namespace.
 pub const BMP_ADDRESS: (&str, u16) = ("127.0.0.1", 1790);
-
-const PATIENCE: Duration = Duration::from_secs(150);
 
 pub fn prefix(text: &str) -> IpNet {
     text.parse().unwrap()

@@ -13,7 +13,7 @@ fn the_demo_closes_the_loop_over_bmp_and_flows_fails_a_link_and_cleans_up() {
     assert!(output.contains(&format!("{}/metrics", demo.url)));
 
     let metrics = demo.wait_metric("evenkeel_applied_ratio", &[], |routers| routers == 3.0);
-    let worst = |policy| metrics.get("evenkeel_summary_omega", &[("view", "worst"), ("policy", policy)]);
+    let worst = |policy| metrics.get("evenkeel_view_omega", &[("view", "worst"), ("policy", policy)]);
     assert!(worst("robust") < 1.0 && worst("default") > 1.0, "{} {}", worst("robust"), worst("default"));
     assert_eq!(metrics.all("evenkeel_feed_up", &[("kind", "bmp")]), [1.0; 3]);
     assert!(metrics.get("evenkeel_exporter_records_total", &[]) > 0.0);

@@ -61,7 +61,7 @@ pub(super) fn add(page: &Page, assessment: &Assessment, max_scenarios: usize) ->
                 .map(|(view, balance)| ([view, *policy], read(&balance)))
         });
         let help = format!("{meaning}, with no failure, on average and at worst.");
-        page.gauges(&format!("summary_{name}"), &help, ["view", "policy"], views)?;
+        page.gauges(&format!("view_{name}"), &help, ["view", "policy"], views)?;
 
         let floors = shown.iter().map(|(scenario, failed, failures)| {
             ([failed, failures], read(&assessment.report.scenarios[*scenario].floor))

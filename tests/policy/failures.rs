@@ -63,9 +63,20 @@ async fn wait_for_the_child_to_end(bench: &Bench) {
 }
 
 #[tokio::test]
-async fn a_hanging_apply_is_ended_with_its_children_and_holds_up_no_other_target() {
+async fn a_hanging_apply_is_ended_with_its_children() {
     let bench = Bench::new();
-    let hanging = policy("bird", "policy", &(script("apply", HANG) + "timeout = '3s'\nmin_interval = '1h'"));
+    publish(&bench.start(&policy("bird", "policy", "")), plan(1)).await;
+    bench.write("hang", "");
+    let publisher = bench.start(&policy("bird", "policy", &(script("apply", HANG) + "timeout = '3s'")));
+    assert_eq!(publish(&publisher, plan(2)).await.error.unwrap(), "apply: `sh` timed out after 3s");
+    assert!(bench.holds("policy", 1));
+    wait_for_the_child_to_end(&bench).await;
+}
+
+#[tokio::test]
+async fn a_hanging_command_holds_up_neither_another_target_nor_a_shutdown() {
+    let bench = Bench::new();
+    let hanging = policy("bird", "policy", &(script("check", HANG) + "timeout = '1h'"));
     let publisher = bench.start(&(hanging + &policy("json", "other", "")));
     publish(&publisher, plan(1)).await;
     bench.write("hang", "");
@@ -73,20 +84,6 @@ async fn a_hanging_apply_is_ended_with_its_children_and_holds_up_no_other_target
     wait_until(|| bench.path("child").exists()).await;
     publisher.publish(plan(3), false);
     wait_until(|| bench.holds("other", 3)).await;
-    wait_until(|| publisher.status()[0].error.is_some()).await;
-    assert_eq!(publisher.status()[0].error.as_deref(), Some("apply: `sh` timed out after 3s"));
-    assert!(bench.holds("policy", 1));
-    wait_for_the_child_to_end(&bench).await;
-}
-
-#[tokio::test]
-async fn shutdown_ends_a_hanging_command_and_restores_the_file() {
-    let bench = Bench::new();
-    let publisher = bench.start(&policy("bird", "policy", &(script("check", HANG) + "timeout = '1h'")));
-    publish(&publisher, plan(1)).await;
-    bench.write("hang", "");
-    publisher.publish(plan(2), true);
-    wait_until(|| bench.path("child").exists()).await;
     publisher.shutdown().await;
     assert!(bench.holds("policy", 1));
     wait_for_the_child_to_end(&bench).await;

@@ -1,4 +1,12 @@
 //! evenkeel keeps BGP egress links balanced under any one or two failures.
+//!
+//! It ranks each prefix's links in advance and writes the ranking into router policy, following Qiu and Gao's *Robust
+//! Egress Interdomain Traffic Engineering*. The product is the `evenkeel` command, and [`main`] is the whole public API.
+//!
+//! To read the source, follow the data: `model` defines problems and plans, and `solver` turns one into the other.
+//! `routes` and `demand` gather the inputs that `settings` names, `planner` poses the problem, and `policy` publishes
+//! the answer. `daemon` runs that cycle, keeps its result in `state`, takes orders from `control` and shows it all
+//! through `http`.
 
 mod cli;
 mod control;

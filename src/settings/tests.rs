@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::*;
@@ -135,4 +136,27 @@ fn limits_on_links_and_scenarios_are_stated() {
     assert_eq!(parse(256, 2).unwrap().links.len(), 256);
     assert!(parse(257, 2).unwrap_err().contains("the limit is 256"));
     assert!(parse(256, 3).unwrap_err().contains("more than 100000 scenarios"));
+}
+
+#[test]
+fn the_reference_lists_exactly_the_keys_that_exist() {
+    let sections: Vec<_> = include_str!("../../docs/settings.md").split("\n## ").skip(1).collect();
+    let header = |section: &str| section.lines().next().unwrap().replace("Top level", "").replace('`', "");
+    let path = |section: &str| header(section).replace(['[', ']'], "");
+    let ticked = |text: &str| text.split('`').skip(1).step_by(2).map(str::to_owned).collect::<Vec<_>>();
+    for section in &sections {
+        // The error for a key that is like no other lists them all.
+        let error = Settings::parse(&format!("{}\n000 = 1", header(section)), Path::new("/")).unwrap_err().to_string();
+        let existing: BTreeSet<_> = ticked(error.split_once("choose from").unwrap().1).into_iter().collect();
+        let rows = section
+            .lines()
+            .filter(|line| line.starts_with("| `"))
+            .flat_map(|row| ticked(row.split('|').nth(1).unwrap()));
+        let parent = format!("{}.", path(section));
+        let subsections = sections.iter().filter_map(|other| {
+            Some(path(other).strip_prefix(parent.trim_start_matches('.'))?.to_owned())
+                .filter(|key| !key.is_empty() && !key.contains('.'))
+        });
+        assert_eq!(rows.chain(subsections).collect::<BTreeSet<_>>(), existing, "{}", header(section));
+    }
 }

@@ -36,6 +36,8 @@ struct Totals {
 pub struct Flow<'a> {
     links: &'a [Link],
     classes: &'a [Class],
+    /// For each link, those that share a tier with it.
+    companions: Vec<LinkSet>,
     live: LinkSet,
     pieces: Vec<Vec<Piece>>,
     totals: Vec<Totals>,
@@ -48,12 +50,16 @@ impl<'a> Flow<'a> {
         let mut flow = Flow {
             links,
             classes,
+            companions: vec![LinkSet::EMPTY; links.len()],
             live: LinkId::first(links.len()).collect(),
             pieces: vec![Vec::new(); links.len()],
             totals: vec![Totals::default(); links.len()],
             undo: Vec::new(),
         };
         for (class, position) in classes.iter().zip(0..) {
+            for (link, &tier) in class.tiers.iter().flat_map(|tier| tier.iter().map(move |link| (link, tier))) {
+                flow.companions[link.index()] = flow.companions[link.index()] | tier;
+            }
             flow.place(Piece { allowed: LinkSet::EMPTY, amount: class.demand, class: position });
         }
         flow
@@ -97,14 +103,12 @@ impl<'a> Flow<'a> {
     /// Makes the highest utilisation as low, and the lowest as high, as they can be.
     pub fn level(&mut self) -> Floor {
         let (mut fullest, mut emptiest) = (self.live, self.live);
-        if let Some(stuck) = self.split(self.live) {
-            (fullest, emptiest) = (stuck, self.live - stuck);
-            while let Some(stuck) = self.split(fullest) {
-                fullest = stuck;
-            }
-            while let Some(stuck) = self.split(emptiest) {
-                emptiest = emptiest - stuck;
-            }
+        // Aiming a hair off the mean keeps a small link's imbalance from hiding in the tolerance of a large one.
+        while let Some(stuck) = self.split(fullest, 1.0 + 4.0 * TOLERANCE) {
+            (fullest, emptiest) = (stuck, if fullest == self.live { self.live - stuck } else { emptiest });
+        }
+        while let Some(stuck) = self.split(emptiest, 1.0 - 4.0 * TOLERANCE) {
+            emptiest = emptiest - stuck;
         }
         let omega = self.utilisation(fullest);
         Floor { balance: Balance { delta: (omega - self.utilisation(emptiest)).max(0.0), omega }, bottleneck: fullest }
@@ -138,17 +142,18 @@ impl<'a> Flow<'a> {
         self.pieces[link.index()].push(piece);
     }
 
-    /// Moves traffic within `set` towards its mean utilisation, by push and relabel. If that cannot be reached, returns
-    /// the links that stay at or above it; none of their traffic can move to the others.
-    fn split(&mut self, set: LinkSet) -> Option<LinkSet> {
-        let mean = self.utilisation(set);
+    /// Moves traffic within `set` towards `aim` times its mean utilisation, by push and relabel. If that cannot be
+    /// reached, returns the links that stay at or above it; none of their traffic can move to the others.
+    fn split(&mut self, set: LinkSet, aim: f64) -> Option<LinkSet> {
+        let mean = self.utilisation(set) * aim;
         loop {
             let mut room: LinkSet = set.iter().filter(|&link| self.excess(link, mean) < 0.0).collect();
             let (mut layers, mut stuck) = (vec![room], set - room);
             loop {
                 let nearer = layers[layers.len() - 1];
+                let near = nearer.iter().fold(LinkSet::EMPTY, |near, link| near | self.companions[link.index()]);
                 let leads_nearer = |link: &LinkId| !(self.totals[link.index()].exits & nearer).is_empty();
-                let layer: LinkSet = stuck.iter().filter(leads_nearer).collect();
+                let layer: LinkSet = (stuck & near).iter().filter(leads_nearer).collect();
                 if layer.is_empty() {
                     break;
                 }
@@ -168,7 +173,7 @@ impl<'a> Flow<'a> {
                 }
             }
             if !pushed {
-                return (!stuck.is_empty() && stuck != set).then_some(stuck);
+                return (stuck != set && stuck.iter().any(|link| self.excess(link, mean) > 0.0)).then_some(stuck);
             }
         }
     }

@@ -1,6 +1,7 @@
 //! `evenkeel solve`: plan for a problem file.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -12,6 +13,7 @@ use super::{Failure, Format};
 use crate::model::Plan;
 use crate::progress;
 use crate::settings::PlannerSettings;
+use crate::solver::coarse::{self, Verdict};
 use crate::solver::{self, Calm, FileError, PlanReport, ProblemFile, ScenarioReport, Search, Summaries};
 use crate::text::printable;
 
@@ -41,6 +43,8 @@ pub struct Args {
 enum Algorithm {
     /// The greedy algorithm of Qiu and Gao
     Greedy,
+    /// Their constructions for equal demands and capacities
+    Coarse,
     /// A search for the lowest score
     #[default]
     Refined,
@@ -66,6 +70,8 @@ struct Solution<'a> {
     solve_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     moved_share: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    coarse: Option<Verdict>,
 }
 
 fn as_spelled<S: Serializer>((report, file): &(&PlanReport, &ProblemFile), out: S) -> Result<S::Ok, S::Error> {
@@ -87,6 +93,7 @@ pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
     let calm = Calm { min_gain: args.min_gain, max_moved_share: args.max_moved_share };
     let plan = match (args.algorithm, &previous) {
         (Algorithm::Greedy, _) => solver::greedy(problem),
+        (Algorithm::Coarse, _) => coarse::plan(problem).map_err(|error| refuse(&args.problem, error))?,
         (Algorithm::Refined, None) => solver::refine(problem, &search),
         (Algorithm::Refined, Some(previous)) => solver::revise(problem, previous, &search, &calm).plan,
     };
@@ -101,11 +108,15 @@ pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
         scenarios: &report.scenarios,
         solve_seconds,
         moved_share: previous.map(|previous| solver::moved_share(problem, &previous, &plan)),
+        coarse: Verdict::of(problem, &plan),
     };
     format.print(&solution, || {
         let mut text = summary(&report);
         if let Some(share) = solution.moved_share {
             text += &format!("The first choice changes for {:.2}% of traffic.\n", share * 100.0);
+        }
+        if let Some(verdict) = solution.coarse {
+            text += &format!("{verdict}\n");
         }
         text + &format!("Solved in {solve_seconds:.2} s. --format json prints the plan file.")
     })
@@ -113,5 +124,9 @@ pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
 
 fn read<T>(path: &Path, parse: impl FnOnce(Box<dyn Read>) -> Result<T, FileError>) -> Result<T, Failure> {
     let parsed = progress::open(path).map_err(FileError::from).and_then(|file| parse(Box::new(file)));
-    parsed.map_err(|error| Failure::input(printable(&format!("{}: {error}", path.display()))))
+    parsed.map_err(|error| refuse(path, error))
+}
+
+fn refuse(path: &Path, cause: impl Display) -> Failure {
+    Failure::input(printable(&format!("{}: {cause}", path.display())))
 }

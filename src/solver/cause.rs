@@ -49,7 +49,11 @@ impl fmt::Display for Cause {
                 write!(f, "{prefix} alone fills {link}, the largest link it may use, to {}.", percent(utilisation))
             }
             Cause::SteeringLimit { max_steered, utilisation } => {
-                write!(f, "All {max_steered} steering slots are taken; the floor is {}.", percent(utilisation))
+                write!(
+                    f,
+                    "Every steering slot is taken (max_steered = {max_steered}); the floor is {}.",
+                    percent(utilisation)
+                )
             }
             Cause::Compromise { utilisation } => write!(
                 f,

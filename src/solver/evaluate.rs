@@ -6,11 +6,7 @@ use crate::model::{Balance, Evaluation, Link, LinkId, LinkSet, Outcome, Plan, Pr
 
 /// A plan's outcome in each scenario. Rankings are followed as a router would follow them, whatever the tiers.
 pub fn evaluate(problem: &Problem, plan: &Plan) -> Evaluation {
-    let mut tally = Tally::new(problem);
-    for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-        tally.add(entry.demand, || forwarding_order(problem, plan, id));
-    }
-    tally.finish()
+    Tally::of(problem, plan).finish()
 }
 
 /// A plan's outcome when any set of links has failed, be it a scenario or not.
@@ -38,15 +34,23 @@ pub fn moved_share(problem: &Problem, from: &Plan, to: &Plan) -> f64 {
 /// set of links before that rank, and a scenario's load is the sum over its subsets.
 pub struct Tally<'a> {
     problem: &'a Problem,
-    lattice: Lattice,
-    /// For each scenario, each link's traffic and then the unreachable traffic.
-    rows: Vec<f64>,
+    pub lattice: Lattice,
+    /// For each scenario, the traffic booked to each link and then the unreachable traffic.
+    pub rows: Vec<f64>,
 }
 
 impl<'a> Tally<'a> {
     pub fn new(problem: &'a Problem) -> Tally<'a> {
         let rows = vec![0.0; problem.scenarios().len() * (problem.links().len() + 1)];
         Tally { problem, lattice: Lattice::new(problem), rows }
+    }
+
+    pub fn of(problem: &'a Problem, plan: &Plan) -> Tally<'a> {
+        let mut tally = Tally::new(problem);
+        for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
+            tally.add(entry.demand, || forwarding_order(problem, plan, id));
+        }
+        tally
     }
 
     /// Books traffic that tries the links of `order`, which may repeat.
@@ -72,11 +76,7 @@ impl<'a> Tally<'a> {
 
     pub fn finish(mut self) -> Evaluation {
         let (links, width) = (self.problem.links(), self.problem.links().len() + 1);
-        let (regular, groups) = self.rows.split_at_mut(self.lattice.regular * width);
-        for group in groups.chunks_exact_mut(width) {
-            group.iter_mut().zip(&*regular).for_each(|(moved, normal)| *moved += normal);
-        }
-        self.lattice.sum_subsets(regular, width);
+        self.lattice.accumulate(&mut self.rows, width);
         let rows = self.problem.scenarios().iter().zip(self.rows.chunks_exact(width));
         Evaluation { outcomes: rows.map(|(&failed, row)| outcome(links, failed, row)).collect() }
     }

@@ -1,13 +1,18 @@
 //! GREEDYASSIGN and GREEDYROBUSTBALANCE of Qiu and Gao, with tiers, risk groups and the steering limit.
 
 use super::evaluate::Tally;
-use super::ranking::{forwarding_order, full_order, has_choice, ranking_for};
+use super::ranking::{forwarding_order, has_choice, stated};
 use crate::model::{Link, LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
 
 /// Takes the scenarios in order of size. In each, every prefix whose ranking has run out gets the link that is least
 /// utilised with it. Under a steering limit the largest prefixes are ranked, and the rest follow their default.
 pub fn greedy(problem: &Problem) -> Plan {
-    let (mut ranked, others) = split_at_limit(problem);
+    complete(problem, &Plan::default(), problem.network().max_steered)
+}
+
+/// The greedy algorithm, with the first ranks of some prefixes given.
+pub fn complete(problem: &Problem, begun: &Plan, limit: Option<usize>) -> Plan {
+    let (mut ranked, others) = split_at_limit(problem, limit);
     let (mut tally, unsteered) = (Tally::new(problem), Plan::default());
     for id in others {
         tally.add(problem.entry(id).demand, || forwarding_order(problem, &unsteered, id));
@@ -17,7 +22,7 @@ pub fn greedy(problem: &Problem) -> Plan {
         (entry.default.len(), std::cmp::Reverse(entry.demand.to_bits()))
     });
     let mut prefixes: Vec<(f64, Ranking)> =
-        ranked.iter().map(|&id| (problem.entry(id).demand, Ranking::new())).collect();
+        ranked.iter().map(|&id| (problem.entry(id).demand, Ranking::from_slice(begun.ranking(id)))).collect();
     let mut first_on = vec![Vec::<usize>::new(); problem.links().len()];
     let mut first_loads = vec![0.0; problem.links().len()];
     for (&failed, background) in problem.scenarios().iter().zip(tally.finish().outcomes) {
@@ -33,7 +38,9 @@ pub fn greedy(problem: &Problem) -> Plan {
         free.sort_unstable();
         for position in free {
             let (demand, ranking) = &mut prefixes[position];
-            let Some(link) = assign(problem.links(), &loads, failed, &problem.entry(ranked[position]), ranking) else {
+            let given = ranking.first().copied().filter(|_| failed.is_empty());
+            let entry = problem.entry(ranked[position]);
+            let Some(link) = given.or_else(|| assign(problem.links(), &loads, failed, &entry, ranking)) else {
                 continue;
             };
             loads[link.index()] += *demand;
@@ -43,15 +50,12 @@ pub fn greedy(problem: &Problem) -> Plan {
             }
         }
     }
-    let steer = |(id, (_, ranking)): (PrefixId, (f64, Ranking))| {
-        let entry = problem.entry(id);
-        Some((id, ranking_for(problem, &entry, &full_order(&entry, &ranking))?))
-    };
+    let steer = |(id, (_, ranking))| stated(problem, id, ranking, usize::MAX);
     Plan { rankings: ranked.into_iter().zip(prefixes).filter_map(steer).collect() }
 }
 
 /// The prefixes with traffic that the algorithm places, and those that it must leave alone.
-fn split_at_limit(problem: &Problem) -> (Vec<PrefixId>, Vec<PrefixId>) {
+fn split_at_limit(problem: &Problem, limit: Option<usize>) -> (Vec<PrefixId>, Vec<PrefixId>) {
     let (mut rivals, mut ranked, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
         match (entry.default.is_empty(), has_choice(&entry) && !entry.reserved) {
@@ -60,7 +64,7 @@ fn split_at_limit(problem: &Problem) -> (Vec<PrefixId>, Vec<PrefixId>) {
             (false, false) => ranked.push(id),
         }
     }
-    if let Some(limit) = problem.network().max_steered.filter(|&limit| limit < rivals.len()) {
+    if let Some(limit) = limit.filter(|&limit| limit < rivals.len()) {
         rivals.select_nth_unstable(limit);
         others.extend(rivals.drain(limit..).map(|(_, id)| id));
     }

@@ -9,6 +9,7 @@ use crate::model::{LinkId, LinkSet, Problem};
 
 pub struct Lattice {
     links: usize,
+    scenarios: usize,
     /// The size of the largest regular scenario.
     pub depth: usize,
     /// How many scenarios are regular; they come first.
@@ -33,7 +34,12 @@ impl Lattice {
         for (scenario, failed) in scenarios.iter().enumerate().skip(regular) {
             failed.iter().for_each(|link| groups_of[link.index()].push(scenario));
         }
-        Lattice { links, depth, regular, wider, groups_of }
+        Lattice { links, scenarios: scenarios.len(), depth, regular, wider, groups_of }
+    }
+
+    /// How many scenarios, from the first on, pass their bookings to others.
+    pub fn inner(&self) -> usize {
+        (self.wider.len() / self.links).max(1)
     }
 
     /// The regular scenario in which `link` has failed as well, if there is one.
@@ -42,15 +48,20 @@ impl Lattice {
         self.wider.get(scenario * self.links + link.index()).map(|&wider| wider as usize)
     }
 
-    /// Adds to each regular scenario's row the rows of all its subsets.
-    pub fn sum_subsets(&self, rows: &mut [f64], width: usize) {
-        for link in LinkId::first(self.links) {
-            for (narrow, wide) in (0..).map_while(|narrow| Some((narrow, self.with(narrow, link)?))) {
-                if wide != narrow {
-                    let (before, after) = rows.split_at_mut(wide * width);
-                    after.iter_mut().zip(&before[narrow * width..][..width]).for_each(|(sum, part)| *sum += part);
-                }
-            }
-        }
+    /// Turns bookings into loads: a regular scenario's row gains those of all its subsets, and a group's the first.
+    pub fn accumulate(&self, rows: &mut [f64], width: usize) {
+        let mut add = |narrow: usize, wide: usize| {
+            let (before, after) = rows.split_at_mut(wide * width);
+            after.iter_mut().zip(&before[narrow * width..][..width]).for_each(|(sum, part)| *sum += part);
+        };
+        (self.regular..self.scenarios).for_each(|group| add(0, group));
+        self.steps().for_each(|(narrow, wide)| add(narrow, wide));
+    }
+
+    /// Each pair of regular scenarios that differ in one link, link by link. Adding along the steps in this order
+    /// reaches each superset exactly once.
+    pub fn steps(&self) -> impl Iterator<Item = (usize, usize)> {
+        let steps_by = move |link| (0..).map_while(move |narrow| Some((narrow, self.with(narrow, link)?)));
+        LinkId::first(self.links).flat_map(steps_by).filter(|(narrow, wide)| narrow != wide)
     }
 }

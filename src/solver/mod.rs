@@ -4,6 +4,7 @@
 //! [`revise`] does so calmly from the plan in force, and [`floors`] says how good any plan could be.
 
 mod cause;
+pub mod coarse;
 mod evaluate;
 mod file;
 mod floor;
@@ -13,12 +14,14 @@ mod ranking;
 mod refine;
 mod report;
 mod revise;
+mod search;
 
 pub use cause::Cause;
 pub use evaluate::{evaluate, evaluate_failure, moved_share};
 pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_problem};
 pub use floor::{Floor, floors};
 pub use greedy::greedy;
-pub use refine::{Search, refine};
+pub use refine::refine;
 pub use report::{FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
 pub use revise::{Calm, Revision, revise};
+pub use search::Search;

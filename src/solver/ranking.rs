@@ -30,13 +30,23 @@ pub fn has_choice(entry: &PrefixEntry<'_>) -> bool {
     entry.tier_at.windows(2).any(|pair| pair[0] == pair[1])
 }
 
-/// The ranking that gives a prefix this full order, or none if its default does.
+/// Shortens a ranking as far as its default then gives the same order; to nothing if it changes nothing.
+pub fn trim(entry: &PrefixEntry<'_>, ranking: &mut Ranking) {
+    while let Some((last, before)) = ranking.split_last()
+        && entry.default.iter().find(|link| !before.contains(link)) == Some(last)
+    {
+        ranking.pop();
+    }
+}
+
+/// A ranking as a plan states it, or none if it changes nothing.
 ///
 /// It names a link for each of `max_failures` failures even where the default would pick the same one, so that a
 /// steered prefix does not depend on the router's tie-breaks.
-pub fn ranking_for(problem: &Problem, entry: &PrefixEntry<'_>, order: &[LinkId]) -> Option<Ranking> {
-    let place = |link: &LinkId| entry.default.iter().position(|other| other == link);
-    let needed = order.windows(2).rposition(|pair| place(&pair[0]) > place(&pair[1]))? + 1;
-    let pinned = problem.network().max_failures.saturating_add(1).min(order.len());
-    Some(Ranking::from_slice(&order[..needed.max(pinned)]))
+pub fn stated(problem: &Problem, id: PrefixId, mut ranking: Ranking, max_ranks: usize) -> Option<(PrefixId, Ranking)> {
+    let entry = problem.entry(id);
+    ranking.truncate(max_ranks);
+    trim(&entry, &mut ranking);
+    let length = problem.network().max_failures.saturating_add(1).clamp(ranking.len(), max_ranks);
+    (!ranking.is_empty()).then(|| (id, full_order(&entry, &ranking).into_iter().take(length).collect()))
 }

@@ -1,8 +1,11 @@
 //! Changing the plan in force only when that pays.
 
-use super::ranking::full_order;
-use super::{Search, evaluate, moved_share, refine};
-use crate::model::{Plan, Problem};
+use std::cmp::Reverse;
+
+use super::moved_share;
+use super::ranking::{full_order, stated};
+use super::search::{Leeway, Search, Searcher};
+use crate::model::{LinkId, Plan, PrefixId, Problem};
 
 /// When a plan may change, and by how much.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,23 +28,47 @@ pub struct Revision {
     pub limited: bool,
 }
 
-/// Drops invalid rankings, then moves towards a fresh plan if that gains enough.
+/// Repairs what is invalid in the plan in force, and improves on it if that gains enough.
+///
+/// It is the whole way to the better plan that must gain `min_gain`. If that moves too much traffic, the result is the
+/// best step that the cap allows, however little the step itself gains.
 pub fn revise(problem: &Problem, previous: &Plan, search: &Search, calm: &Calm) -> Revision {
-    let (mut plan, mut slots) = (previous.clone(), 0);
-    plan.rankings.retain(|&id, ranking| {
+    let plan = repair(problem, previous, search.max_ranks.unwrap_or(usize::MAX));
+    let repaired = previous.rankings.iter().filter(|&(id, ranking)| plan.rankings.get(id) != Some(ranking)).count();
+    let revision = |plan, improved, limited| Revision { plan, repaired, improved, limited };
+    let mut searcher = Searcher::new(problem, search);
+    let Some(goal) = searcher.settle(&plan, Leeway::FREE, calm.min_gain) else { return revision(plan, false, false) };
+    if calm.max_moved_share >= 1.0 || moved_share(problem, previous, &goal) <= calm.max_moved_share {
+        return revision(goal, true, false);
+    }
+
+    // A prefix larger than the cap can never move, so what it would gain justifies no step.
+    let reachable = Leeway { in_one_prefix: calm.max_moved_share, ..Leeway::FREE };
+    if searcher.oversteps(&plan, &goal, reachable) && searcher.settle(&plan, reachable, calm.min_gain).is_none() {
+        return revision(plan, false, true);
+    }
+    let left = (calm.max_moved_share * (1.0 - 1e-9) - moved_share(problem, previous, &plan)).max(0.0);
+    let next = searcher.step(&plan, Leeway { in_all: left, in_one_prefix: left });
+    if next.gain > 1e-9 { revision(next.plan, true, true) } else { revision(plan, false, true) }
+}
+
+/// The nearest plan that keeps to the tiers and the limits.
+fn repair(problem: &Problem, previous: &Plan, max_ranks: usize) -> Plan {
+    let rankings = previous.rankings.iter().filter_map(|(&id, ranking)| {
         let entry = problem.entry(id);
-        let order = full_order(&entry, ranking);
-        let mut links = order.iter();
-        let valid = entry.tiers().all(|tier| links.by_ref().take(tier.len()).all(|link| tier.contains(link)))
-            && search.max_ranks.is_none_or(|most| ranking.len() <= most);
-        slots += usize::from(valid && !entry.reserved);
-        valid && (entry.reserved || problem.network().max_steered.is_none_or(|limit| slots <= limit))
+        let tier = |link: &LinkId| entry.default.iter().position(|other| other == link).map(|at| entry.tier_at[at]);
+        if ranking.len() <= max_ranks && ranking.iter().map(tier).zip(entry.tier_at).all(|(is, due)| is == Some(*due)) {
+            return Some((id, ranking.clone()));
+        }
+        let mut order = full_order(&entry, ranking);
+        order.sort_by_key(tier);
+        stated(problem, id, order, max_ranks)
     });
-    let repaired = previous.rankings.len() - plan.rankings.len();
-    let fresh = refine(problem, search);
-    let [now, then] = [&plan, &fresh].map(|plan| evaluate(problem, plan).summary().score());
-    let pays = then < now * (1.0 - calm.min_gain);
-    let limited = pays && moved_share(problem, &plan, &fresh) > calm.max_moved_share;
-    let improved = pays && !limited;
-    Revision { plan: if improved { fresh } else { plan }, repaired, improved, limited }
+    let mut plan = Plan { rankings: rankings.collect() };
+    let mut holders: Vec<PrefixId> = plan.rankings.keys().copied().filter(|&id| !problem.entry(id).reserved).collect();
+    if let Some(limit) = problem.network().max_steered.filter(|&limit| limit < holders.len()) {
+        holders.sort_by_key(|&id| Reverse(problem.entry(id).demand.to_bits()));
+        holders[limit..].iter().for_each(|id| drop(plan.rankings.remove(id)));
+    }
+    plan
 }

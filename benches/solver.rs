@@ -1,0 +1,144 @@
+//! The solver's quality, speed and memory: `cargo bench --bench solver [-- PART...]`.
+//!
+//! The parts are `table3`, `shapes`, `calm`, `scaling` and `memory`. With none named, all run.
+
+#![allow(clippy::unwrap_used, clippy::expect_used)]
+
+#[path = "../tests/solver/shapes.rs"]
+mod shapes;
+
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use evenkeel::internals::model::{Plan, Problem, Summary};
+use evenkeel::internals::settings::PlannerSettings;
+use evenkeel::internals::solver::{Calm, Search, evaluate, floors, greedy, moved_share, refine, revise, write_problem};
+use shapes::{EDGE, PAPER, Shape, with_noise};
+
+const SEARCH: Search = Search { effort: 1.0, max_ranks: None };
+/// The improvement in mean δ that the paper's table III gives for its own six inputs, in per cent.
+const PUBLISHED: [u32; 6] = [23, 71, 70, 81, 86, 89];
+const SEEDS: u64 = 5;
+
+fn main() {
+    let asked: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let parts: [(&str, fn()); 5] =
+        [("table3", table3), ("shapes", shapes), ("calm", calm), ("scaling", scaling), ("memory", memory)];
+    assert!(asked.iter().all(|name| parts.iter().any(|(part, _)| part == name)), "no such part: {asked:?}");
+    for (name, part) in parts.into_iter().filter(|(part, _)| asked.is_empty() || asked.iter().any(|name| name == part))
+    {
+        println!("\n## {name}\n");
+        part();
+    }
+}
+
+fn header(columns: &[&str]) {
+    println!("| {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len() - 1));
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let started = Instant::now();
+    (work(), started.elapsed().as_secs_f64())
+}
+
+fn score(problem: &Problem, plan: &Plan) -> f64 {
+    evaluate(problem, plan).summary().score()
+}
+
+fn table3() {
+    header(&["Shape", "Default", "Greedy", "Refined", "Floor", "Greedy's gain", "Refined's gain", "Paper's gain"]);
+    for (shape, published) in PAPER.into_iter().zip(PUBLISHED) {
+        let mut means = [0.0; 4];
+        for problem in (1..=SEEDS).map(|seed| shape.generate(seed)) {
+            let plans = [Plan::default(), greedy(&problem), refine(&problem, &SEARCH)];
+            let floor = Summary::of(floors(&problem).into_iter().map(|floor| floor.balance));
+            let summaries = plans.iter().map(|plan| evaluate(&problem, plan).summary()).chain([floor]);
+            means.iter_mut().zip(summaries).for_each(|(mean, summary)| *mean += summary.mean.delta / SEEDS as f64);
+        }
+        let [default, greedy, refined, floor] = means;
+        let [by_greedy, by_refined] = [greedy, refined].map(|delta| 100.0 * (1.0 - delta / default));
+        print!("| {} | {default:.2} | {greedy:.2} | {refined:.2} | {floor:.2} ", shape.name);
+        println!("| {by_greedy:.0}% | {by_refined:.0}% | {published}% |");
+    }
+}
+
+fn shapes() {
+    header(&[
+        "Shape",
+        "Links",
+        "Prefixes",
+        "Default",
+        "Greedy",
+        "Refined",
+        "Floor",
+        "Steered",
+        "Greedy s",
+        "Cold s",
+        "Warm ÷ cold",
+        "Floor s",
+    ]);
+    for shape in PAPER.into_iter().chain(EDGE) {
+        let problem = shape.generate(1);
+        let (by_greedy, greedy_time) = timed(|| greedy(&problem));
+        let (plan, cold) = timed(|| refine(&problem, &SEARCH));
+        let (floors, floor_time) = timed(|| floors(&problem));
+        let noisy = with_noise(&problem, 0.05, 1);
+        let (_, warm) = timed(|| revise(&noisy, &plan, &SEARCH, &uncapped()));
+        let [default, greedy, refined] = [&Plan::default(), &by_greedy, &plan].map(|plan| score(&problem, plan));
+        let floor = Summary::of(floors.into_iter().map(|floor| floor.balance)).score();
+        let digits = if floor < 10.0 { 3 } else { 1 };
+        print!("| {} | {} | {} ", shape.name, problem.links().len(), shape.prefixes);
+        [default, greedy, refined, floor].iter().for_each(|score| print!("| {score:.digits$} "));
+        println!("| {} | {greedy_time:.3} | {cold:.2} | {:.2} | {floor_time:.3} |", plan.rankings.len(), warm / cold);
+    }
+}
+
+fn uncapped() -> Calm {
+    Calm { min_gain: PlannerSettings::default().min_gain, max_moved_share: 1.0 }
+}
+
+fn calm() {
+    header(&["Seed", "Moved, warm", "Moved, fresh", "Rankings changed", "Old plan over fresh", "Warm over fresh"]);
+    for seed in 1..=SEEDS {
+        let problem = EDGE[1].generate(seed);
+        let (old, noisy) = (refine(&problem, &SEARCH), with_noise(&problem, 0.05, seed));
+        let (warm, fresh) = (revise(&noisy, &old, &SEARCH, &uncapped()).plan, refine(&noisy, &SEARCH));
+        let [by_warm, by_fresh] = [&warm, &fresh].map(|plan| 100.0 * moved_share(&noisy, &old, plan));
+        let changed = noisy.entries().filter(|&(id, _)| old.ranking(id) != warm.ranking(id)).count();
+        let [stale, excess] = [&old, &warm].map(|plan| 100.0 * (score(&noisy, plan) / score(&noisy, &fresh) - 1.0));
+        println!("| {seed} | {by_warm:.2}% | {by_fresh:.0}% | {changed} | {stale:+.1}% | {excess:+.1}% |");
+    }
+}
+
+fn scaling() {
+    header(&["Prefixes", "Cold s", "Against a tenth"]);
+    let mut before = None;
+    for prefixes in [1_000, 10_000, 100_000, 1_000_000] {
+        let problem = Shape { prefixes, ..EDGE[1] }.generate(1);
+        let (_, time) = timed(|| refine(&problem, &SEARCH));
+        let growth = before.replace(time).map_or(String::new(), |before| format!("{:.1}×", time / before));
+        println!("| {prefixes} | {time:.2} | {growth} |");
+    }
+}
+
+/// The whole command on the largest shape, with reading, the floor and printing.
+fn memory() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    write_problem(&EDGE[4].generate(1), file.as_file()).unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_evenkeel"));
+    command.args(["solve", "--format", "json"]).arg(file.path()).stdout(Stdio::null());
+    let (peak, time) = timed(|| {
+        let (mut child, mut peak) = (command.spawn().unwrap(), 0);
+        while child.try_wait().unwrap().is_none() {
+            let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+            let kibibytes =
+                status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.strip_suffix("kB")?.trim().parse().ok());
+            peak = kibibytes.unwrap_or(peak);
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        assert!(child.wait().unwrap().success());
+        peak * 1024_u64
+    });
+    header(&["Shape", "File MB", "Seconds", "Peak MB"]);
+    println!("| huge | {} | {time:.1} | {} |", file.as_file().metadata().unwrap().len() / 1_000_000, peak / 1_000_000);
+}

@@ -1,0 +1,12 @@
+//! A pcap or pcapng file, as `inspect` reads it.
+
+#![no_main]
+
+use evenkeel::internals::demand::Capture;
+
+libfuzzer_sys::fuzz_target!(|file: &[u8]| {
+    if let Ok(capture) = Capture::read(file) {
+        let records: u64 = capture.exporters.values().map(|exporter| exporter.tally.records).sum();
+        assert_eq!(records, capture.total.records);
+    }
+});

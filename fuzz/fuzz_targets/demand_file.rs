@@ -1,0 +1,13 @@
+//! A demand file: whatever is accepted has sorted, canonical prefixes and sound rates.
+
+#![no_main]
+
+use evenkeel::internals::demand::FileDemand;
+use evenkeel::internals::settings::DemandSettings;
+
+libfuzzer_sys::fuzz_target!(|file: &[u8]| {
+    if let Ok(demand) = FileDemand::parse(file, &DemandSettings::default()) {
+        assert!(demand.rates.is_sorted_by(|a, b| a.0 < b.0));
+        assert!(demand.rates.iter().all(|&(prefix, rate)| prefix == prefix.trunc() && rate.is_finite() && rate >= 0.0));
+    }
+});

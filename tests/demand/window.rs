@@ -93,6 +93,26 @@ fn traffic_survives_a_change_of_routes_and_an_idle_prefix_is_forgotten() {
 }
 
 #[test]
+fn flapping_routes_lose_no_traffic_and_split_no_prefix() {
+    let table = ["10.0.0.0/8", ONE, "10.1.0.0/24", TWO, "10.2.0.0/17", "2001:db8::/32", "2001:db8::/48"];
+    let flows = ["10.1.0.1", "10.1.9.1", "10.2.0.1", "10.2.200.1", "2001:db8::1"].map(|to| flow(to, 1e6, 1));
+    let mut rng = fastrand::Rng::with_seed(11);
+    let mut border = Border::new("window = '20s'", ["", ""]);
+    for _ in 0..60 {
+        border.demand.set_routes(routes(&table.into_iter().filter(|_| rng.bool()).collect::<Vec<_>>()));
+        border.steady(rng.u64(1..15), &flows);
+        let snapshot = border.snapshot();
+        assert_near(snapshot.unrouted_bps + snapshot.rates.iter().map(|(_, rate)| rate).sum::<f64>(), 5e6);
+    }
+    let mut border = Border::new("window = '20s'\nstatistic = 'peak'", ["", ""]);
+    for table in [ONE, TWO, ONE] {
+        border.demand.set_routes(routes(&[table]));
+        border.steady(5, &flows[..1]);
+    }
+    assert_near(border.rate(ONE), 1e6);
+}
+
+#[test]
 fn a_collapse_holds_the_policy_until_it_ends_or_has_lasted() {
     let traffic = |bps| [flow("10.1.0.1", bps, 1)];
     let mut border = Border::new("window = '20s'\nmax_hold = '2m'", ["", ""]);

@@ -58,9 +58,9 @@ impl Gauges {
         let offset = (self.clock.at(now) - self.current as f64).max(0.0);
         let slots_per_second = self.clock.slot.as_secs_f64().recip();
         for &Booking { bytes, seconds, link, .. } in bookings {
-            self.total.add(bytes, offset, seconds * slots_per_second);
+            self.total.upcoming.add(bytes, offset, seconds * slots_per_second);
             if let Some(series) = link.and_then(|link| self.links.get_mut(link.index())) {
-                series.add(bytes, offset, seconds * slots_per_second);
+                series.upcoming.add(bytes, offset, seconds * slots_per_second);
             }
             self.durations = (self.durations.0 + bytes, self.durations.1 + bytes * seconds);
         }
@@ -72,7 +72,7 @@ impl Gauges {
         while self.current < self.clock.at(now) as u64 {
             let closing = self.current;
             self.current += 1;
-            self.links.iter_mut().chain([&mut self.total]).for_each(|series| series.close(closing..closing + 1));
+            self.links.iter_mut().chain([&mut self.total]).for_each(|series| series.close(closing));
             self.follow_ramp(closing);
             let ended = match self.collapse {
                 Some((usual, since)) => {

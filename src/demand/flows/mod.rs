@@ -4,10 +4,13 @@
 //! row for each prefix with traffic, and a snapshot holds it for one pass over them.
 
 mod counters;
+mod exits;
 mod exporter;
 mod gauges;
 mod intake;
 mod listener;
+mod ranges;
+mod rows;
 mod rules;
 mod series;
 mod store;
@@ -23,6 +26,7 @@ use parking_lot::Mutex;
 
 use intake::Intake;
 pub use listener::FlowListener;
+use ranges::Ranges;
 use window::Window;
 
 use super::status::{DemandSnapshot, DemandStatus, Doubt};
@@ -42,7 +46,7 @@ impl Flows {
     pub fn new(settings: &Settings) -> Flows {
         Flows {
             intake: Mutex::new(Intake::new(settings)),
-            window: Mutex::default(),
+            window: Mutex::new(Window::new()),
             kernel_drops: AtomicU64::new(0),
             warned_of_default_route: AtomicBool::new(false),
             saving_fails: AtomicBool::new(false),
@@ -58,13 +62,15 @@ impl Flows {
     }
 
     pub fn set_routes(&self, routes: Arc<PrefixIndex>) {
+        if self.intake.lock().settings.flow_listen.is_empty() || self.window.lock().has_routes(&routes) {
+            return;
+        }
         let has_default = routes.prefixes().iter().any(|prefix| prefix.prefix_len() == 0);
-        // The old index is freed after the lock is.
-        let _old = self.window.lock().set_routes(routes);
+        let ranges = Ranges::new(&routes);
+        self.window.lock().set_routes(routes, ranges);
         let mut intake = self.intake.lock();
         intake.has_routes = true;
-        let is_at_risk = has_default && intake.rules.are_blind() && !intake.settings.flow_listen.is_empty();
-        if is_at_risk && !self.warned_of_default_route.swap(true, Ordering::Relaxed) {
+        if has_default && intake.rules.are_blind() && !self.warned_of_default_route.swap(true, Ordering::Relaxed) {
             tracing::warn!(
                 "inbound flows may match the default route and count as demand; set each link's `interfaces`, or \
                  `demand.internal_prefixes`"

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 /// The closed slots that make up the window.
 pub(super) const SLOTS: u64 = 20;
 /// The current slot and those after it.
-const OPEN: usize = 6;
+const OPEN: usize = 5;
 
 /// Numbers the slots from the first record on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,17 +35,16 @@ impl Clock {
     }
 }
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct Series {
+/// The bytes of the current slot and of those to come.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Upcoming {
     open: [f64; OPEN],
     /// The bytes due after the open slots, and over how many slots. Flows that reach so far are merged, which keeps
     /// their bytes and their mean duration.
     later: (f32, f32),
-    /// By slot number, modulo [`SLOTS`].
-    closed: [f32; SLOTS as usize],
 }
 
-impl Series {
+impl Upcoming {
     /// Spreads bytes over `length` slots, starting `offset` of the way into the current one.
     pub fn add(&mut self, bytes: f64, offset: f64, length: f64) {
         let end = offset + length;
@@ -55,7 +54,7 @@ impl Series {
         }
         let per_slot = bytes / length;
         for (slot, start) in self.open.iter_mut().zip((0..).map(f64::from)) {
-            *slot += per_slot * (end.min(start + 1.0) - offset.max(start)).max(0.0);
+            *slot += per_slot * ((end - start).clamp(0.0, 1.0) - (offset - start).clamp(0.0, 1.0));
         }
         let slots = (end - OPEN as f64) as f32;
         let bytes = per_slot as f32 * slots;
@@ -66,28 +65,37 @@ impl Series {
         }
     }
 
-    /// Closes these slots, of which the first is the current one.
-    pub fn close(&mut self, slots: Range<u64>) {
-        for slot in slots {
-            if self.is_idle() {
-                return;
-            }
-            self.closed[(slot % SLOTS) as usize] = self.open[0] as f32;
-            self.open.copy_within(1.., 0);
-            let (bytes, length) = self.later;
-            let due = bytes / length.max(1.0);
-            self.open[OPEN - 1] = due.into();
-            self.later = (bytes - due, (length - 1.0).max(0.0));
-        }
+    /// Ends the current slot, and returns its bytes.
+    pub fn close(&mut self) -> f64 {
+        let (bytes, length) = self.later;
+        let due = bytes / length.max(1.0);
+        self.later = (bytes - due, (length - 1.0).max(0.0));
+        let [current, a, b, c, d] = self.open;
+        self.open = [a, b, c, d, due.into()];
+        current
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Series {
+    pub upcoming: Upcoming,
+    /// By slot number, modulo [`SLOTS`].
+    closed: [f64; SLOTS as usize],
+}
+
+impl Series {
+    /// Ends the current slot, whose number this is.
+    pub fn close(&mut self, slot: u64) {
+        self.closed[(slot % SLOTS) as usize] = self.upcoming.close();
     }
 
     pub fn is_idle(&self) -> bool {
-        self.open == [0.0; OPEN] && self.later.0 == 0.0 && self.closed == [0.0; SLOTS as usize]
+        *self == Series::default()
     }
 
     /// The bytes in one of the last [`SLOTS`] closed slots.
     pub fn bytes(&self, slot: u64) -> f64 {
-        self.closed[(slot % SLOTS) as usize].into()
+        self.closed[(slot % SLOTS) as usize]
     }
 
     pub fn mean(&self, slots: Range<u64>) -> f64 {
@@ -101,7 +109,7 @@ mod tests {
 
     fn drain(mut series: Series, slots: u64) -> Vec<f64> {
         let close = |slot| {
-            series.close(slot..slot + 1);
+            series.close(slot);
             series.bytes(slot)
         };
         (0..slots).map(close).collect()
@@ -110,7 +118,7 @@ mod tests {
     #[test]
     fn a_flow_keeps_its_rate_beyond_the_open_slots() {
         let mut series = Series::default();
-        series.add(800.0, 0.5, 8.0);
+        series.upcoming.add(800.0, 0.5, 8.0);
         assert_eq!(drain(series, 10), [50.0, 100.0, 100.0, 100.0, 100.0, 100.0, 100.0, 100.0, 50.0, 0.0]);
     }
 
@@ -121,11 +129,11 @@ mod tests {
             let (mut series, mut total) = (Series::default(), 0.0);
             for _ in 0..rng.usize(1..30) {
                 let bytes = rng.f64() * 1e9;
-                series.add(bytes, rng.f64(), rng.f64().powi(3) * 90.0);
+                series.upcoming.add(bytes, rng.f64(), rng.f64().powi(3) * 90.0);
                 total += bytes;
             }
             assert!((drain(series.clone(), 100).iter().sum::<f64>() / total - 1.0).abs() < 1e-5);
-            series.close(0..u64::MAX);
+            (0..120).for_each(|slot| series.close(slot));
             assert!(series.is_idle());
         }
     }

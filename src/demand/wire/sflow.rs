@@ -1,7 +1,7 @@
 //! sFlow v5 flow samples.
 //!
 //! `sflow-parser` reads these rightly, and the tests compare with it. But it copies each sample several times, which
-//! `cargo bench --bench flows` shows to be too slow, and one bad counter record loses it the whole datagram.
+//! takes over half of a record's budget in `cargo bench --bench flows`, and one bad counter loses it the datagram.
 
 use std::net::IpAddr;
 

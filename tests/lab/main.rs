@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod failover;
+mod flows;
 mod frr;
 mod harness;
 mod policy;

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::net::{SocketAddr, UdpSocket};
-use std::os::unix::process::CommandExt;
+
 use std::path::Path;
 use std::process::{Child, Command};
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use evenkeel::internals::demand::encode::{self, Flow};
 use evenkeel::internals::model::PrefixIndex;
-use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+use rustix::process::{Pid, Signal, kill_process};
 use rustix::time::ClockId;
 
 use crate::traffic::SAMPLING_RATE;
@@ -77,27 +77,28 @@ fn evenkeel(table: &Arc<PrefixIndex>, datagrams: &[Vec<u8>]) -> (f64, u64) {
     (settled(cpu) - before, demand.status(Instant::now()).exporters[0].records)
 }
 
-/// A process and its children, which end with it.
-struct Group(Child);
+/// The core process of `nfacctd`. Its plugin is its child, and ends with it.
+struct Collector(Child);
 
-impl Drop for Group {
+impl Drop for Collector {
     fn drop(&mut self) {
-        let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
+        let _ = self.0.kill();
         let _ = self.0.wait();
     }
 }
 
-impl Group {
+impl Collector {
     fn cpu_seconds(&self) -> f64 {
         let stats =
             fs::read_dir("/proc").unwrap().filter_map(|entry| fs::read_to_string(entry.ok()?.path().join("stat")).ok());
         let ticks = stats.filter_map(|stat| {
-            let fields: Vec<u64> =
-                stat.rsplit_once(") ")?.1.split(' ').map(|field| field.parse().unwrap_or(0)).collect();
-            (fields[2] == u64::from(self.0.id())).then(|| fields[11] + fields[12])
+            let (id, rest) = (stat.split_once(' ')?.0.parse().ok()?, stat.rsplit_once(") ")?.1);
+            let fields: Vec<u32> = rest.split(' ').map(|field| field.parse().unwrap_or(0)).collect();
+            let (parent, user, system) = (fields[1], fields[11], fields[12]);
+            [id, parent].contains(&self.0.id()).then_some(user + system)
         });
         // Linux shows every architecture's times in hundredths of a second.
-        ticks.sum::<u64>() as f64 / 100.0
+        f64::from(ticks.sum::<u32>()) / 100.0
     }
 }
 
@@ -107,18 +108,18 @@ fn nfacctd(folder: &Path, networks: &str, datagrams: &[Vec<u8>]) -> (f64, u64) {
     let config = format!(
         "nfacctd_ip: 127.0.0.1\nnfacctd_port: {}\nnfacctd_pipe_size: 33554432\nnfacctd_time_new: true\n{networks}\n\
          plugins: print\naggregate: dst_net, dst_mask\nplugin_pipe_size: 268435456\nplugin_buffer_size: 65536\n\
-         print_cache_entries: 1000003\nprint_refresh_time: 3600\nprint_output: csv\nprint_output_file: printed.csv\n",
+         print_cache_entries: 500009\nprint_refresh_time: 3600\nprint_output: csv\nprint_output_file: printed.csv\n",
         address.port()
     );
     fs::write(folder.join("nfacctd.conf"), config).unwrap();
     let mut command = Command::new("nfacctd");
     command.args(["-f", "nfacctd.conf"]).current_dir(folder).stderr(File::create(folder.join("log")).unwrap());
-    let mut group = Group(command.process_group(0).spawn().expect("the comparison needs pmacct's nfacctd"));
-    let before = settled(|| group.cpu_seconds());
+    let mut collector = Collector(command.spawn().expect("the comparison needs pmacct's nfacctd"));
+    let before = settled(|| collector.cpu_seconds());
     send(datagrams, address);
-    let seconds = settled(|| group.cpu_seconds()) - before;
-    kill_process(Pid::from_child(&group.0), Signal::INT).unwrap();
-    group.0.wait().unwrap();
+    let seconds = settled(|| collector.cpu_seconds()) - before;
+    kill_process(Pid::from_child(&collector.0), Signal::INT).unwrap();
+    collector.0.wait().unwrap();
     let printed = fs::read_to_string(folder.join("printed.csv"));
     let printed = printed.unwrap_or_else(|_| panic!("{}", fs::read_to_string(folder.join("log")).unwrap()));
     fs::remove_file(folder.join("printed.csv")).unwrap();

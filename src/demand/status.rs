@@ -32,7 +32,9 @@ pub struct DemandStatus {
     pub file_age_seconds: Option<f64>,
     /// Rows left out of the files now in use.
     pub bad_rows: u64,
-    /// Refused files and datagrams, by cause.
+    /// Refused files, by cause.
+    pub file_errors: BTreeMap<&'static str, u64>,
+    /// Datagrams and parts of them that were not read, by cause.
     pub errors: BTreeMap<&'static str, u64>,
     /// Flow records left out, by reason.
     pub skipped: BTreeMap<&'static str, u64>,

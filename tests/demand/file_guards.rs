@@ -54,9 +54,9 @@ fn one_refused_file_keeps_the_whole_last_set_and_is_counted() {
         assert!(folder.1.load_files(&[path]).is_err());
     }
     assert_eq!((folder.total(), folder.doubt_after(0)), (7000.0, None));
-    let errors = folder.status_after(0).errors;
+    let errors = folder.status_after(0).file_errors;
     let causes = ["empty", "corrupt", "cut", "ambiguous", "missing", "unreadable", "too_large"];
-    assert_eq!(causes.map(|cause| errors[&*format!("file_{cause}")]), [1, 1, 1, 1, 2, 1, 1]);
+    assert_eq!(causes.map(|cause| errors[cause]), [1, 1, 1, 1, 2, 1, 1]);
 }
 
 #[test]

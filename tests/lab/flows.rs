@@ -86,7 +86,10 @@ fn start_pmacctd(lab: &Lab) -> Process {
 fn settings(demand: &str) -> String {
     let link = |n: usize| {
         let (name, [v4, v6]) = (LINKS[n], neighbors(n));
-        format!("[[links]]\nname = '{name}'\ncapacity = {LINK_BPS}\nneighbors = ['{v4}', '{v6}']\ninterfaces = {}\n", 10 + n)
+        format!(
+            "[[links]]\nname = '{name}'\ncapacity = {LINK_BPS}\nneighbors = ['{v4}', '{v6}']\ninterfaces = {}\n",
+            10 + n
+        )
     };
     let ((address, port), links) = (BMP_ADDRESS, (0..LINKS.len()).map(link).collect::<String>());
     format!(
@@ -118,13 +121,20 @@ fn worst_error_in_files(folder: &Path, extension: &str, count: usize, flags: &[&
     eventually(|| {
         let pattern = format!("{}/printed/*.{extension}", folder.display());
         let files: Vec<_> = glob::glob(&pattern).unwrap().flatten().collect();
-        let joined: String = files.iter().rev().skip(1).take(count).map(|file| fs::read_to_string(file).unwrap()).collect();
+        let joined: String =
+            files.iter().rev().skip(1).take(count).map(|file| fs::read_to_string(file).unwrap()).collect();
         fs::write(folder.join("joined"), joined).unwrap();
         let mut inspect = Command::new(env!("CARGO_BIN_EXE_evenkeel"));
-        let output = inspect.args(["inspect", "--format", "json"]).args(flags).arg(folder.join("joined")).output().unwrap();
-        let report: Value = serde_json::from_slice(&output.stdout).map_err(|_| String::from_utf8_lossy(&output.stderr))?;
+        let output =
+            inspect.args(["inspect", "--format", "json"]).args(flags).arg(folder.join("joined")).output().unwrap();
+        let report: Value =
+            serde_json::from_slice(&output.stdout).map_err(|_| String::from_utf8_lossy(&output.stderr))?;
         assert_eq!(report["bad_rows"], 0);
-        within_5_percent(TRAFFIC.map(|(prefix, .., packets)| (prefix.to_owned(), report["prefixes"][prefix].as_f64(), sent_bps(packets))))
+        within_5_percent(
+            TRAFFIC.map(|(prefix, .., packets)| {
+                (prefix.to_owned(), report["prefixes"][prefix].as_f64(), sent_bps(packets))
+            }),
+        )
     })
 }
 
@@ -144,7 +154,8 @@ fn demand_from_pmacct_is_within_5_percent_of_what_was_sent() {
     let _pmacctd = start_pmacctd(&lab);
     let ipfix = worst_error_in_daemon(&lab);
     drop(daemon);
-    let _daemon = lab.start_daemon(&settings("flow_listen = '127.0.0.1:6343'").replace("[routes]", "state_dir = 'sflow'\n[routes]"));
+    let _daemon = lab
+        .start_daemon(&settings("flow_listen = '127.0.0.1:6343'").replace("[routes]", "state_dir = 'sflow'\n[routes]"));
     let sflow = worst_error_in_daemon(&lab);
     let csv = worst_error_in_files(lab.folder(), "csv", 1, &["--interval", "5s"]);
     let json = worst_error_in_files(lab.folder(), "json", 3, &[]);

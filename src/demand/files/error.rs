@@ -26,15 +26,7 @@ pub(super) enum Cause {
 
 impl Cause {
     /// The counters' names, in the order of the variants.
-    pub const NAMES: [&str; 7] = [
-        "file_missing",
-        "file_unreadable",
-        "file_empty",
-        "file_cut",
-        "file_corrupt",
-        "file_ambiguous",
-        "file_too_large",
-    ];
+    pub const NAMES: [&str; 7] = ["missing", "unreadable", "empty", "cut", "corrupt", "ambiguous", "too_large"];
 
     pub fn error(self, message: impl Display) -> DemandError {
         DemandError { cause: self, message: printable(&message.to_string()) }

@@ -82,7 +82,7 @@ impl Files {
         let age = state.read.map(|(read, age)| age + now.saturating_duration_since(read));
         status.file_age_seconds = age.map(|age| age.as_secs_f64());
         status.bad_rows = state.demand.bad_rows;
-        status.errors.extend(Cause::NAMES.into_iter().zip(state.errors));
+        status.file_errors.extend(Cause::NAMES.into_iter().zip(state.errors));
         status.doubt = if settings.files.is_empty() {
             None
         } else if state.demand.rates.is_empty() {

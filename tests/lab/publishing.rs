@@ -136,7 +136,7 @@ fn the_manual_gives_the_hooks_and_commands_that_the_lab_uses() {
         bird::HOOKS[0].to_owned(),
         bird::HOOKS[2].to_owned(),
         frr::hook(LINKS[0], 100),
-        openbgpd::hook("/var/lib/evenkeel/policy/openbgpd.conf".as_ref()),
+        openbgpd::hook("/var/lib/evenkeel-policy/openbgpd.conf".as_ref()),
     ];
     for snippet in snippets {
         assert!(manual.contains(&snippet), "docs/policies.md lacks:\n{snippet}");

@@ -95,7 +95,7 @@ impl Routes {
 
     /// Replaces all dumps by those in `files`, or on error keeps the last good ones. Blocks.
     pub fn load_dumps(&self, files: &[PathBuf]) -> Result<(), RouteError> {
-        let loaded = self.loader.lock().load(files, &self.rules.load_full(), &self.store);
+        let loaded = self.loader.lock().load(files, &self.rules.load_full(), &self.store, &mut |_| {});
         let result = loaded.map(|loaded| {
             self.faults.count(Cause::MalformedUpdate, loaded.new_malformed);
             let replaced = std::mem::replace(&mut self.feeds.lock().dumps, loaded.dumps);

@@ -13,7 +13,7 @@ use super::Routes;
 use super::bmp::{Feed, Hangup, Session, is_bmp};
 use super::holding::{Neighbor, View};
 use super::input::{self, Input, RouteError};
-use super::mrt::{DumpTable, Loader, is_mrt};
+use super::mrt::{DumpPeer, DumpTable, Loader, is_mrt};
 use super::rules::Rules;
 use super::table::{Column, PrefixSet, Table};
 use crate::model::Family;
@@ -84,38 +84,38 @@ pub fn survey(path: &Path) -> Result<Option<Survey>, RouteError> {
     }
 }
 
-/// The tables of each neighbour, by router, address and AS.
-#[derive(Default)]
-struct DumpNeighbors(BTreeMap<(Option<Ipv4Addr>, IpAddr, u32), (Neighbor, [Vec<Column>; 2], bool)>);
+struct DumpNeighbor {
+    neighbor: Neighbor,
+    /// By family; a router may list a neighbour in several of its tables.
+    columns: [Vec<Column>; 2],
+}
 
-impl DumpNeighbors {
-    fn add(&mut self, table: &DumpTable, is_current: bool, wanted: impl Fn(IpAddr) -> bool) {
-        let Some(family) = table.label.family else { return };
-        for peer in table.peers.iter().filter(|peer| peer.up && wanted(peer.neighbor.address)) {
-            let key = (table.label.router_id, peer.neighbor.address, peer.neighbor.asn);
-            let (_, columns, up) = self.0.entry(key).or_insert((peer.neighbor, Default::default(), is_current));
-            if !*up {
-                columns[family.index()].clear();
-            }
-            columns[family.index()].push(peer.table.column().clone());
-        }
+/// By router, address and AS.
+type DumpNeighbors = BTreeMap<(Option<Ipv4Addr>, IpAddr, u32), DumpNeighbor>;
+
+/// Has `merge` add the routes of each of the table's neighbours to those already noted for that family.
+fn note(neighbors: &mut DumpNeighbors, table: &DumpTable, mut merge: impl FnMut(&mut Vec<Column>, Column)) {
+    let Some(family) = table.label.family else { return };
+    for DumpPeer { neighbor, table: routes, .. } in table.peers.iter().filter(|peer| peer.up) {
+        let entry = neighbors.entry((table.label.router_id, neighbor.address, neighbor.asn));
+        let entry = entry.or_insert(DumpNeighbor { neighbor: *neighbor, columns: Default::default() });
+        merge(&mut entry.columns[family.index()], routes.column().clone());
     }
 }
 
 fn survey_dump(path: &Path, routes: &Routes) -> Result<Survey, RouteError> {
     // A neighbour that a later table in the file no longer lists is shown as down, with what it last had.
-    let (mut departed, mut current) = (DumpNeighbors::default(), DumpNeighbors::default());
-    let mut on_replace = |old: &DumpTable, new: &DumpTable| {
-        departed.add(old, false, |address| !new.positions.contains_key(&address));
-    };
-    let loaded =
-        Loader::default().load_noting(&[path.to_owned()], &routes.rules.load(), &routes.store, &mut on_replace)?;
+    let (mut departed, mut current) = (DumpNeighbors::new(), DumpNeighbors::new());
+    let mut on_replace = |old: &DumpTable| note(&mut departed, old, |columns, last| *columns = vec![last]);
+    let loaded = Loader::default().load(&[path.to_owned()], &routes.rules.load(), &routes.store, &mut on_replace)?;
     for table in loaded.dumps.iter().flat_map(|dump| &dump.tables) {
-        departed.0.retain(|(_, address, _), _| !table.positions.contains_key(address));
-        current.add(table, true, |_| true);
+        departed.retain(|(_, address, _), _| !table.positions.contains_key(address));
+        note(&mut current, table, Vec::push);
     }
-    let peers = current.0.into_iter().chain(departed.0).map(|((router_id, ..), (neighbor, columns, up))| {
-        PeerSurvey::new(&neighbor, router_id, columns.map(|columns| PrefixSet::union(&columns).len()), up)
+    let peers = [(current, true), (departed, false)].into_iter().flat_map(|(neighbors, up)| {
+        neighbors.into_iter().map(move |((router_id, ..), DumpNeighbor { neighbor, columns })| {
+            PeerSurvey::new(&neighbor, router_id, columns.map(|columns| PrefixSet::union(&columns).len()), up)
+        })
     });
     Ok(Survey {
         kind: "mrt",

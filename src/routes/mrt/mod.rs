@@ -14,7 +14,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 
-pub use dump::{Dump, DumpTable};
+pub use dump::{Dump, DumpPeer, DumpTable};
 use events::Log;
 use label::Label;
 pub use record::is_mrt;
@@ -63,17 +63,13 @@ pub struct Loader {
 }
 
 impl Loader {
-    pub fn load(&mut self, files: &[PathBuf], rules: &Rules, store: &Mutex<Store>) -> Result<Loaded, RouteError> {
-        self.load_noting(files, rules, store, &mut |_, _| {})
-    }
-
-    /// Also shows `on_replace` each table that gives way, and its successor.
-    pub fn load_noting(
+    /// Shows `on_replace` each table that gives way to a newer one.
+    pub fn load(
         &mut self,
         files: &[PathBuf],
         rules: &Rules,
         store: &Mutex<Store>,
-        on_replace: &mut dyn FnMut(&DumpTable, &DumpTable),
+        on_replace: &mut dyn FnMut(&DumpTable),
     ) -> Result<Loaded, RouteError> {
         let mut files = files.iter().map(|path| Ok((path, Stamp::of(path)?))).collect::<Result<Vec<_>, _>>()?;
         // Newest first, so that older ones need not be read again.
@@ -190,9 +186,9 @@ fn is_replaced(label: &Label, tables: &[DumpTable]) -> bool {
     tables.iter().any(|table| table.label.replaces(label))
 }
 
-fn keep_newest(tables: &mut Vec<DumpTable>, new: DumpTable, on_replace: &mut dyn FnMut(&DumpTable, &DumpTable)) {
+fn keep_newest(tables: &mut Vec<DumpTable>, new: DumpTable, on_replace: &mut dyn FnMut(&DumpTable)) {
     if !is_replaced(&new.label, tables) {
-        tables.extract_if(.., |old| new.label.replaces(&old.label)).for_each(|old| on_replace(&old, &new));
+        tables.extract_if(.., |old| new.label.replaces(&old.label)).for_each(|old| on_replace(&old));
         tables.push(new);
     }
 }

@@ -2,6 +2,9 @@ use std::net::Ipv4Addr;
 
 use super::*;
 
+/// MEDs by prefix and path id.
+type Model = BTreeMap<(IpNet, u32), u32>;
+
 fn prefix(number: u32) -> IpNet {
     IpNet::new(Ipv4Addr::from(number << 8).into(), 24).unwrap()
 }
@@ -16,7 +19,7 @@ fn contents(column: &Column, paths: &Paged<Path>, numbering: &Numbering) -> BTre
 fn tables_and_their_snapshots_agree_with_plain_maps() {
     let mut rng = fastrand::Rng::with_seed(4);
     let mut store = Store::new(usize::MAX);
-    let mut tables: [(Table, BTreeMap<(IpNet, u32), u32>); 3] = Default::default();
+    let mut tables: [(Table, Model); 3] = Default::default();
     let mut earlier = Vec::new();
     for round in 0..24 {
         for (position, (table, model)) in tables.iter_mut().enumerate() {

@@ -165,6 +165,15 @@ fn updates_and_state_changes_apply_in_time_order_after_the_table() {
 }
 
 #[test]
+fn updates_take_the_local_preference_that_their_neighbour_has_in_the_table() {
+    let routes = [(0, 300), (1, 200)].map(|(at, pref)| (at, Route { local_pref: Some(pref), ..via(&neighbor(1), 1) }));
+    let table = table_dump(router(1).router_id, 1, &[1, 2].map(neighbor), [(nets(&[P])[0], routes.to_vec())]);
+    let mut folder = Folder::new("");
+    folder.put("both", &[table, announced((2, 0), 1, P)].concat()).unwrap();
+    assert_eq!(folder.orders([P]), ["a|b"]);
+}
+
+#[test]
 fn path_ids_under_the_plain_subtype_invent_no_prefixes() {
     let attributes = [via(&neighbor(1), 1).attributes(), vec![0x40, 3, 4, 10, 0, 1, 2]].concat();
     let update = evenkeel::internals::routes::encode::update(&[], &attributes, &[0, 0, 0, 1, 24, 198, 51, 100]);
@@ -241,6 +250,7 @@ fn a_cut_dump_stops_mattering_once_its_router_has_dumped_again() {
     let mut folder = Folder::new("");
     let cut = dump(1, 100, &[1], &nets(&[P, Q]));
     folder.put("1", &cut[..cut.len() - 1]).unwrap_err();
+    folder.put("updates", &[announced((150, 0), 1, Q), vec![0]].concat()).unwrap_err();
     folder.put("2", &dump(2, 200, &[2], &nets(&[P]))).unwrap_err();
     folder.put("3", &dump(1, 200, &[1], &nets(&[P]))).unwrap();
     assert_eq!(folder.orders([P, Q]), ["ab", ""]);

@@ -136,6 +136,20 @@ fn a_lost_connection_keeps_its_routes_and_the_next_sweeps_what_it_leaves_out() {
 }
 
 #[test]
+fn a_pause_between_a_returning_routers_tables_sweeps_nothing() {
+    let mut border = Border::new("");
+    border.connect_all().close(border.now);
+    let mut session = border.connect("edge", &[1, 2, 3].map(|number| up(&neighbor(number))));
+    for (from, counts) in [(neighbor(1), [1, 2, 2]), (neighbor(2), [1, 1, 2])] {
+        border.send(&mut session, &[announce(&from, POST, &[P]), end(&from, POST)]);
+        border.wait(30);
+        assert_eq!((border.counts(), doubt(&border)), (counts.map(Some).to_vec(), String::new()));
+    }
+    border.wait(240);
+    assert_eq!(border.counts(), [1, 1, 0].map(Some));
+}
+
+#[test]
 fn a_router_that_stays_away_holds_the_policy_until_it_returns_or_its_links_are_removed() {
     let mut border = Border::new("stale_time = '30s'");
     border.connect_all().close(border.now);

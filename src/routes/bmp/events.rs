@@ -149,6 +149,7 @@ fn apply_update(
     if let Some(family) = update.end_of_rib {
         let load = &mut peer.ribs[family.index()].views[view as usize];
         (load.phase, load.heard, connection.grew) = (Phase::Ended, true, now);
+        connection.sends_end_of_rib = true;
         family_touched[family.index()] = true;
     }
     if family_touched == [false; 2] {

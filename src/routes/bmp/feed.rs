@@ -28,6 +28,7 @@ pub struct Connection {
     pub grew: Instant,
     /// For each view, whether any unicast routes or End-of-RIB have come in it.
     pub views_heard: [bool; 2],
+    pub sends_end_of_rib: bool,
     /// A count of messages with routes that we do not keep, and when it began.
     pub skipped: (u32, Instant),
     pub malformed: Option<&'static str>,
@@ -90,6 +91,7 @@ impl Feed {
             settled: false,
             grew: now,
             views_heard: [false; 2],
+            sends_end_of_rib: false,
             skipped: (0, now),
             malformed: None,
         });
@@ -137,7 +139,7 @@ impl Feed {
         let Some(connection) = &self.connection else { return };
         let (choice, _) = self.choices(rules);
         for rib in self.peers.values_mut().filter(|peer| peer.state == State::Up).flat_map(|peer| &mut peer.ribs) {
-            rib.run_timers(now, (!connection.settled).then_some(connection.grew), &rules.routes);
+            rib.run_timers(now, connection, &rules.routes);
             rib.promote(choice, connection.views_heard[View::PostPolicy as usize]);
         }
     }

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::feed::Connection;
 use crate::model::Family;
 use crate::routes::holding::View;
 use crate::routes::table::Table;
@@ -115,11 +116,16 @@ impl Rib {
         self.restart(now);
     }
 
-    /// Ends loads that have gone quiet. `feed_grew` is given while the router is sending all its tables, when a
-    /// neighbour may be waiting for its turn.
-    pub fn run_timers(&mut self, now: Instant, feed_grew: Option<Instant>, settings: &RouteSettings) {
+    /// Ends loads that have gone quiet.
+    pub fn run_timers(&mut self, now: Instant, connection: &Connection, settings: &RouteSettings) {
+        // IOS XR pauses between its neighbours' tables. A stale table can wait for its turn without holding anything up.
+        let awaits_its_turn = connection.sends_end_of_rib
+            && self.stale.as_ref().is_some_and(|stale| !stale.is_empty())
+            && !self.views.iter().any(|load| load.heard);
         for load in self.views.iter_mut().filter(|load| load.phase == Phase::Loading) {
-            let is_quiet = now - feed_grew.unwrap_or(load.mark.1) >= settings.quiet_time;
+            // While the router sends all its tables, one is quiet only if all are.
+            let grew = if connection.settled { load.mark.1 } else { connection.grew };
+            let is_quiet = !awaits_its_turn && now - grew >= settings.quiet_time;
             if is_quiet || now - load.began >= settings.load_timeout {
                 load.phase = Phase::Assumed;
             }

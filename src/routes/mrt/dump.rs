@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::label::Label;
 use crate::routes::FeedStatus;
+use crate::routes::bgp::Path;
 use crate::routes::holding::{Account, Holding, Neighbor, Standing, View};
 use crate::routes::rules::Rules;
 use crate::routes::table::Table;
@@ -16,11 +17,17 @@ pub struct DumpPeer {
     pub table: Table,
     /// A dump lists sessions in any state, so only routes show that one is up.
     pub up: bool,
+    /// The local preference of all its routes in the table, if they share one. Updates are logged before import
+    /// policy, so this is the best guess at theirs.
+    pub local_pref: Option<u32>,
 }
 
 impl DumpPeer {
     pub fn new(neighbor: Neighbor, table: Table) -> DumpPeer {
-        DumpPeer { neighbor, up: !table.is_empty(), table }
+        let paths = table.paths().pages().flat_map(|(_, page)| page);
+        let preferences: HashSet<u32> = paths.filter_map(Path::unaided_local_pref).collect();
+        let local_pref = preferences.iter().next().copied().filter(|_| preferences.len() == 1);
+        DumpPeer { neighbor, up: !table.is_empty(), table, local_pref }
     }
 }
 

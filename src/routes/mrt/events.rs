@@ -12,7 +12,7 @@ use super::record::{Event, Raw, Reader, Record};
 use super::tables::MAX_NEIGHBORS;
 use crate::model::Family;
 use crate::routes::RouteError;
-use crate::routes::bgp::{Sender, Update};
+use crate::routes::bgp::{self, Sender, Update};
 use crate::routes::holding::View;
 use crate::routes::rules::Rules;
 use crate::routes::table::{Store, Table};
@@ -73,7 +73,7 @@ fn apply(
     let Some(body) = event.update else {
         for table in dump.tables.iter_mut().filter(|table| table.label.time <= time) {
             if let Some(peer) = table.positions.get(&address).map(|&at| &mut table.peers[at]) {
-                *peer = DumpPeer::new(peer.neighbor, Table::default());
+                (peer.table, peer.up) = (Table::default(), false);
             }
         }
         return Ok(());
@@ -102,7 +102,8 @@ fn apply(
         }
         let peer = &mut table.peers[position];
         (peer.up, peer.neighbor.internal) = (true, event.neighbor.internal);
-        peer.table.apply(&mut store.lock(), prefixes, path).map_err(|full| full.to_string())?;
+        let path = path.map(|path| bgp::Path { local_pref: path.local_pref.or(peer.local_pref), ..*path });
+        peer.table.apply(&mut store.lock(), prefixes, path.as_ref()).map_err(|full| full.to_string())?;
     }
     Ok(())
 }

@@ -85,7 +85,10 @@ impl Loader {
                 *old == stamp && contents.error.is_none() && contents.labels.iter().all(still_counts_for_nothing)
             };
             let entry = remembered.remove(path).filter(is_reusable).unwrap_or_else(|| {
-                let mut keep = |table| keep_newest(&mut tables, table, on_replace);
+                let mut keep = |table| {
+                    keep_newest(&mut tables, table, on_replace);
+                    tables.iter().map(|table| table.peers.len()).sum()
+                };
                 let mut contents = tables::read(path, stamp.modified, rules, store, &mut keep);
                 // A file that was renamed over stays whole for its reader. A log of updates may grow.
                 let was_rewritten = Stamp::of(path).is_ok_and(|now| now != stamp && now.inode == stamp.inode);
@@ -98,9 +101,12 @@ impl Loader {
         }
         let files: Vec<_> = files.iter().map(|(path, _)| *path).collect();
         for (_, contents) in files.iter().map(|path| &self.files[*path]) {
-            // What a router left when it was killed in mid-dump does not matter once it has dumped again.
-            let is_history =
-                contents.events.is_none() && contents.labels.last().is_some_and(|l| is_replaced(l, &tables));
+            // What a router left when it was killed in mid-write does not matter once it has dumped again.
+            let is_history = match (contents.labels.last(), contents.events) {
+                (Some(label), None) => is_replaced(label, &tables),
+                (None, Some((_, last))) => oldest_second(&tables).is_some_and(|oldest| last < oldest),
+                _ => false,
+            };
             if let Some(error) = contents.error.as_ref().filter(|_| !is_history) {
                 return Err(error.clone());
             }
@@ -141,7 +147,7 @@ impl Loader {
         store: &Mutex<Store>,
     ) -> Result<Loaded, RouteError> {
         tables.sort_by_key(|DumpTable { label, .. }| (Reverse(label.router.clone()), label.router_id, label.family));
-        let oldest_table = tables.iter().map(|table| table.label.time).min().unwrap_or(0);
+        let oldest_table = oldest_second(&tables).unwrap_or(0);
         let mut dumps: Vec<Dump> = Vec::new();
         for table in tables {
             let Label { router, router_id, file, .. } = &table.label;
@@ -180,6 +186,10 @@ impl Loader {
         let new = self.counted.iter().map(|(path, count)| count.saturating_sub(before.get(path).copied().unwrap_or(0)));
         Ok(Loaded { dumps, new_malformed: new.sum() })
     }
+}
+
+fn oldest_second(tables: &[DumpTable]) -> Option<u32> {
+    tables.iter().map(|table| table.label.time).min()
 }
 
 fn is_replaced(label: &Label, tables: &[DumpTable]) -> bool {

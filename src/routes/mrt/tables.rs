@@ -22,6 +22,8 @@ use crate::routes::table::{Store, Table};
 pub const MAX_NEIGHBORS: usize = 65_535;
 /// A month of tables appended every five minutes.
 const MAX_TABLES: usize = 10_000;
+/// Each neighbour in the index of each table in use takes memory, with or without routes.
+const MAX_LISTED: usize = 500_000;
 
 /// What a file holds, without its routes.
 #[derive(Clone, Default)]
@@ -61,22 +63,23 @@ struct FileReader<'a> {
     modified: SystemTime,
     rules: &'a Rules,
     store: &'a Mutex<Store>,
-    keep: &'a mut dyn FnMut(DumpTable),
+    keep: &'a mut dyn FnMut(DumpTable) -> usize,
     contents: Contents,
     section: Option<Section>,
     sections: usize,
+    listed: usize,
 }
 
-/// Hands each whole table to `keep`.
+/// Hands each whole table to `keep`, which says how many neighbours the tables in use then list.
 pub fn read(
     path: &Path,
     modified: SystemTime,
     rules: &Rules,
     store: &Mutex<Store>,
-    keep: &mut dyn FnMut(DumpTable),
+    keep: &mut dyn FnMut(DumpTable) -> usize,
 ) -> Contents {
     let contents = Contents::default();
-    let mut file = FileReader { path, modified, rules, store, keep, contents, section: None, sections: 0 };
+    let mut file = FileReader { path, modified, rules, store, keep, contents, section: None, sections: 0, listed: 0 };
     let mut read_all = || {
         let mut reader = Reader::open(path)?;
         while let Some(raw) = reader.next()? {
@@ -168,6 +171,9 @@ impl FileReader<'_> {
         if self.sections > MAX_TABLES {
             return Err(format!("it holds more than {MAX_TABLES} tables; dump to a new file each time"));
         }
+        if self.listed > MAX_LISTED {
+            return Err(format!("the tables list more than {MAX_LISTED} neighbours in all"));
+        }
         // OpenBGPD lists itself with its AS, and names its tables.
         let own = neighbors.iter().find(|neighbor| neighbor.address.is_unspecified() && neighbor.asn != 0);
         Ok(self.section.insert(Section {
@@ -208,7 +214,7 @@ impl FileReader<'_> {
             let table = DumpTable::new(label, section.view, peers.collect());
             self.contents.labels.push(table.label.clone());
             if self.contents.error.is_none() {
-                (self.keep)(table);
+                self.listed = (self.keep)(table);
             }
         }
     }

@@ -45,30 +45,30 @@ impl RouteSnapshot {
 pub struct Catalogue {
     index: Arc<PrefixIndex>,
     numbers: Vec<u32>,
-    /// What it was made from, by family.
-    basis: [(u64, PrefixSet); 2],
+    /// What it was made from: the numbering's generation, and each family's numbers.
+    basis: (u64, [PrefixSet; 2]),
 }
 
 impl Catalogue {
-    fn new(basis: [(u64, PrefixSet); 2], numberings: &[Numbering; 2], previous: &Catalogue) -> Catalogue {
-        let all = || {
-            let families = basis.iter().zip(numberings);
-            families.flat_map(|((_, set), names)| set.iter().map(|number| (names.prefixes.get(number), number)))
-        };
-        let count = basis.iter().map(|(_, set)| set.len()).sum();
-        let mut numbers = vec![0; count];
-        let mut place = |index: &PrefixIndex| {
-            all().all(|(prefix, number)| index.find(prefix).map(|id| numbers[id.index()] = number).is_some())
-        };
-        let index = if previous.numbers.len() == count && place(&previous.index) {
-            previous.index.clone()
-        } else {
-            let mut prefixes = Vec::with_capacity(count);
-            prefixes.extend(all().map(|(prefix, _)| prefix));
-            let index = PrefixIndex::new(prefixes);
-            place(&index);
-            Arc::new(index)
-        };
+    /// Few prefixes come or go between snapshots, so it sorts only those that `previous` lacks.
+    fn new(basis: (u64, [PrefixSet; 2]), numbering: &Numbering, previous: &Catalogue) -> Catalogue {
+        let count = basis.1.iter().map(PrefixSet::len).sum();
+        let (mut numbers, mut prefixes) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        for (family, mut unplaced) in Family::ALL.into_iter().zip(basis.1.clone()) {
+            let prefix = |&number: &u32| numbering.prefix(family, number);
+            let start = numbers.len();
+            let known = previous.numbers.iter().zip(previous.index.prefixes());
+            let kept = known.filter(|(number, meaning)| prefix(number) == **meaning && unplaced.remove(**number));
+            numbers.extend(kept.map(|(number, _)| number));
+            let first_new = numbers.len();
+            numbers.extend(unplaced.iter());
+            numbers[first_new..].sort_unstable_by_key(prefix);
+            // The stable sort merges the two sorted runs in one pass.
+            numbers[start..].sort_by_key(prefix);
+            prefixes.extend(numbers[start..].iter().map(prefix));
+        }
+        let is_same = prefixes == previous.index.prefixes();
+        let index = if is_same { previous.index.clone() } else { Arc::new(PrefixIndex::new(prefixes)) };
         Catalogue { index, numbers, basis }
     }
 }
@@ -83,7 +83,7 @@ struct Captured {
 /// The part of taking a snapshot that needs the locks. It copies no routes.
 pub struct Capture {
     tables: [Vec<Captured>; 2],
-    numberings: [Numbering; 2],
+    numbering: Numbering,
     our_routers: Vec<u32>,
     max_extra_as_hops: u32,
 }
@@ -105,7 +105,7 @@ impl Capture {
         }
         Capture {
             tables,
-            numberings: Family::ALL.map(|family| store.numbering(family)),
+            numbering: store.numbering(),
             our_routers: accounts.iter().flat_map(|account| account.router_ids).map(|id| id.to_bits()).collect(),
             max_extra_as_hops: rules.max_extra_as_hops,
         }
@@ -113,15 +113,14 @@ impl Capture {
 
     /// `catalogue` is the previous snapshot's, and becomes this one's.
     pub fn into_snapshot(self, catalogue: &mut Arc<Catalogue>) -> RouteSnapshot {
-        let Capture { mut tables, numberings, our_routers, max_extra_as_hops } = self;
-        let basis = [0, 1].map(|family| {
-            (numberings[family].generation, PrefixSet::union(tables[family].iter().map(|table| &table.column)))
-        });
+        let Capture { mut tables, numbering, our_routers, max_extra_as_hops } = self;
+        let in_use = tables.each_ref().map(|tables| PrefixSet::union(tables.iter().map(|table| &table.column)));
+        let basis = (numbering.generation, in_use);
         if catalogue.basis != basis {
-            *catalogue = Arc::new(Catalogue::new(basis, &numberings, catalogue));
+            *catalogue = Arc::new(Catalogue::new(basis, &numbering, catalogue));
         }
         let links = tables.each_ref().map(|tables| tables.iter().filter_map(|table| table.source.link).collect());
-        let families = [0, 1].map(|at| FamilyRoutes::new(std::mem::take(&mut tables[at]), numberings[at].span));
+        let families = [0, 1].map(|at| FamilyRoutes::new(std::mem::take(&mut tables[at]), numbering.spans[at]));
         RouteSnapshot { catalogue: catalogue.clone(), families, links, our_routers, max_extra_as_hops }
     }
 }

@@ -1,8 +1,9 @@
 //! When a BMP table counts as whole, which view is used, and what a lost connection does.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use evenkeel::internals::model::Family;
+use evenkeel::internals::model::{Family, LinkId, PrefixId};
 use evenkeel::internals::routes::encode::Speaker;
 
 use crate::support::*;
@@ -245,6 +246,37 @@ fn a_snapshot_stays_as_it_was_and_shares_its_index_while_the_prefixes_do() {
     assert_eq!(border.routes.snapshot(border.now).prefixes().prefixes(), nets(&["10.0.0.0/8", Q]));
     let id = before.prefixes().find(P.parse().unwrap()).unwrap();
     assert_eq!(before.decide(id, before.links()[0]).offers.len(), 3);
+}
+
+#[test]
+fn snapshots_follow_random_churn_in_both_families() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    let border = Border::new("");
+    let mut session = border.connect("edge", &[1, 2, 3].map(|number| table(&neighbor(number), &[])));
+    border.send(&mut session, &[1, 2, 3].map(|number| neighbor(number).end_of_rib(POST, Family::Ipv6)));
+    let mut expected = BTreeMap::new();
+    for _ in 0..60 {
+        for _ in 0..40 {
+            let (from, hops, byte, length) = (neighbor(rng.u8(1..4)), rng.usize(..3), rng.u8(..16), rng.u8(16..24));
+            let text = if rng.bool() { format!("{byte}.0.0.0/{length}") } else { format!("{byte}::/{length}") };
+            let prefixes = nets(&[&text]);
+            let change = if hops == 0 {
+                from.withdraw(POST, &prefixes)
+            } else {
+                from.announce(POST, &via(&from, hops), &prefixes)
+            };
+            border.send(&mut session, &[change]);
+            expected.insert((prefixes[0], from.address), hops as u32);
+        }
+        expected.retain(|_, hops| *hops > 0);
+        let snapshot = border.routes.snapshot(border.now);
+        let actual = (0..).zip(snapshot.prefixes().prefixes()).flat_map(|(id, prefix)| {
+            let offers = snapshot.decide(PrefixId(id), LinkId::first(3).collect()).offers;
+            assert!(!offers.is_empty());
+            offers.into_iter().map(|offer| ((*prefix, offer.neighbor), offer.as_hops))
+        });
+        assert_eq!(actual.collect::<BTreeMap<_, _>>(), expected);
+    }
 }
 
 #[test]

@@ -1,18 +1,19 @@
 //! Accepting BMP connections and reading from them.
 //!
-//! A connection waits on the async runtime and owns no buffer. When it has data it takes its turn at the one shared
-//! buffer and decodes on a blocking thread, so a table load never keeps the runtime from a scrape.
+//! A connection waits on the async runtime and owns no buffer. When it has data it takes its turn on the one decoding
+//! thread, so a table load never keeps the runtime from a scrape. A single thread also keeps all tables in one of the
+//! allocator's arenas; spread over several, their freed pages pile up.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::net::IpAddr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Mutex;
+use tokio::sync::oneshot;
 use tokio::task::{AbortHandle, JoinSet};
 
 use super::{Hangup, Session};
@@ -36,7 +37,8 @@ struct Client {
 
 /// Serves BMP until the future is dropped, which closes every session.
 pub async fn serve_bmp(routes: Arc<Routes>, listener: TcpListener) {
-    let buffer = Arc::new(Mutex::new(vec![0; BUFFER]));
+    let (decoder, turns) = mpsc::channel();
+    tokio::task::spawn_blocking(move || decode(&turns));
     let mut tasks = JoinSet::new();
     let mut clients = VecDeque::<Client>::new();
     loop {
@@ -55,7 +57,7 @@ pub async fn serve_bmp(routes: Arc<Routes>, listener: TcpListener) {
             continue;
         }
         let has_spoken = Arc::new(AtomicBool::new(false));
-        let task = tasks.spawn(serve(routes.clone(), stream, source, buffer.clone(), has_spoken.clone()));
+        let task = tasks.spawn(serve(routes.clone(), stream, source, decoder.clone(), has_spoken.clone()));
         clients.push_back(Client { source, has_spoken, task });
     }
 }
@@ -88,12 +90,16 @@ enum End {
     Hangup(Hangup),
 }
 
+type Connection = (TcpStream, Session);
+/// A connection with data to read, and where to hand it back.
+type Turn = (Connection, oneshot::Sender<(Connection, Result<(), End>)>);
+
 /// Never writes and never half-closes: IOS XR takes that as the end of the session.
 async fn serve(
     routes: Arc<Routes>,
     stream: TcpStream,
     source: IpAddr,
-    buffer: Arc<Mutex<Vec<u8>>>,
+    decoder: mpsc::Sender<Turn>,
     has_spoken: Arc<AtomicBool>,
 ) {
     if let Err(error) = SockRef::from(&stream).set_tcp_keepalive(&KEEPALIVE) {
@@ -111,11 +117,8 @@ async fn serve(
             () = tokio::time::sleep_until(deadline), if connection.1.messages() == 0 => break End::Hangup(Hangup::Silent),
             ready = connection.0.readable() => if let Err(error) = ready { break End::Closed(Some(error)) },
         }
-        let mut buffer = buffer.clone().lock_owned().await;
-        let turn = tokio::task::spawn_blocking(move || {
-            let result = take_turn(&connection.0, &mut connection.1, &mut buffer);
-            (connection, result)
-        });
+        let (reply, turn) = oneshot::channel();
+        let Ok(()) = decoder.send((connection, reply)) else { return };
         let Ok((returned, result)) = turn.await else { return };
         connection = returned;
         if let Err(end) = result {
@@ -133,6 +136,16 @@ async fn serve(
             let reason = error.map_or("the router closed it".to_owned(), |error| error.to_string());
             tracing::warn!("BMP session from {source} is lost, and its routes are stale: {reason}");
         }
+    }
+}
+
+/// Ends with the listener and its connections.
+fn decode(turns: &mpsc::Receiver<Turn>) {
+    let mut buffer = vec![0; BUFFER];
+    for (mut connection, reply) in turns {
+        let result = take_turn(&connection.0, &mut connection.1, &mut buffer);
+        // If its task is gone, this closes the connection.
+        let _ = reply.send((connection, result));
     }
 }
 

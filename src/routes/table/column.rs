@@ -106,6 +106,12 @@ impl PrefixSet {
         self.0[word as usize] |= bits;
     }
 
+    /// Says whether it was there.
+    pub fn remove(&mut self, prefix: u32) -> bool {
+        let bit = 1 << (prefix % 64);
+        self.0.get_mut(prefix as usize / 64).is_some_and(|word| std::mem::replace(word, *word & !bit) & bit != 0)
+    }
+
     pub fn len(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
     }

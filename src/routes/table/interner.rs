@@ -15,6 +15,8 @@ pub struct Interner<T, const SHARDS: usize> {
     index: [HashTable<u32>; SHARDS],
     hasher: RandomState,
     generation: u64,
+    /// The number last asked for.
+    recent: u32,
 }
 
 impl<T: Default, const SHARDS: usize> Default for Interner<T, SHARDS> {
@@ -26,6 +28,7 @@ impl<T: Default, const SHARDS: usize> Default for Interner<T, SHARDS> {
             index: std::array::from_fn(|_| HashTable::new()),
             hasher: RandomState::default(),
             generation: 0,
+            recent: 0,
         }
     }
 }
@@ -56,17 +59,23 @@ impl<T: Copy + Default + Eq + Hash, const SHARDS: usize> Interner<T, SHARDS> {
 
     /// The value's number. A new one must be passed to [`Self::retain`].
     pub fn intern(&mut self, value: &T) -> u32 {
-        self.find(value).unwrap_or_else(|| {
-            let id = self.free.pop().unwrap_or_else(|| {
-                self.users.push(0);
-                self.users.len() as u32 - 1
-            });
-            self.values.set(id, *value);
-            self.generation += 1;
-            let hash = self.hasher.hash_one(value);
-            self.index[Self::shard(hash)].insert_unique(hash, id, |&id| self.hasher.hash_one(self.values.get(id)));
-            id
-        })
+        // Values tend to come again in the order that they first came in, and a guess saves the index's cache misses.
+        let is_it = |&id: &u32| self.values.get(id) == *value && self.users.get(id as usize).is_some_and(|&n| n > 0);
+        let guess = [self.recent, self.recent + 1].into_iter().find(is_it);
+        self.recent = guess.or_else(|| self.find(value)).unwrap_or_else(|| self.insert(value));
+        self.recent
+    }
+
+    fn insert(&mut self, value: &T) -> u32 {
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.users.push(0);
+            self.users.len() as u32 - 1
+        });
+        self.values.set(id, *value);
+        self.generation += 1;
+        let hash = self.hasher.hash_one(value);
+        self.index[Self::shard(hash)].insert_unique(hash, id, |&id| self.hasher.hash_one(self.values.get(id)));
+        id
     }
 
     pub fn retain(&mut self, id: u32) {

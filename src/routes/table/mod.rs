@@ -6,6 +6,7 @@
 //! a little at a time.
 
 mod column;
+mod dictionary;
 mod interner;
 mod paged;
 #[cfg(test)]
@@ -18,13 +19,15 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 
 pub use column::{Column, PrefixSet};
+use dictionary::Dictionary;
+pub use dictionary::Numbering;
 use interner::Interner;
 pub use paged::Paged;
 
 use super::bgp::Path;
 use crate::model::Family;
 
-/// The most distinct prefixes of one family: some fifteen times the Internet's.
+/// The most distinct prefixes: some fifteen times the Internet's.
 const MAX_PREFIXES: usize = 16_000_000;
 
 /// Path numbers by prefix number and path id.
@@ -35,13 +38,13 @@ type Dropped = Arc<Mutex<Vec<(Family, Column, Alternatives)>>>;
 pub enum Full {
     #[error("there are more than {0} routes; raise `routes.max_routes`")]
     Routes(usize),
-    #[error("there are more than {MAX_PREFIXES} distinct prefixes of one family")]
+    #[error("there are more than {MAX_PREFIXES} distinct prefixes")]
     Prefixes,
 }
 
 /// What all tables share.
 pub struct Store {
-    prefixes: [Interner<IpNet, 256>; 2],
+    prefixes: Dictionary,
     dropped: Dropped,
     /// Counts dropped tables too, until they are reclaimed.
     routes: usize,
@@ -49,22 +52,13 @@ pub struct Store {
     clock: u64,
 }
 
-/// The meaning of one family's prefix numbers at one moment.
-pub struct Numbering {
-    pub prefixes: Paged<IpNet>,
-    pub span: usize,
-    /// Equal generations give equal meanings.
-    pub generation: u64,
-}
-
 impl Store {
     pub fn new(max_routes: usize) -> Store {
         Store { prefixes: Default::default(), dropped: Dropped::default(), routes: 0, max_routes, clock: 0 }
     }
 
-    pub fn numbering(&self, family: Family) -> Numbering {
-        let prefixes = &self.prefixes[family.index()];
-        Numbering { prefixes: prefixes.values().clone(), span: prefixes.span(), generation: prefixes.generation() }
+    pub fn numbering(&self) -> Numbering {
+        self.prefixes.numbering()
     }
 
     /// Lets go of about `budget` routes of dropped tables. Says whether there are more.
@@ -77,7 +71,7 @@ impl Store {
                 continue;
             }
             let more = column.drain_part(|prefix, _| {
-                self.prefixes[family.index()].release(prefix);
+                self.prefixes.release(*family, prefix);
                 self.routes -= 1;
             });
             if !more {
@@ -87,11 +81,11 @@ impl Store {
         !dropped.is_empty()
     }
 
-    fn make_room(&mut self, family: Family) -> Result<(), Full> {
+    fn make_room(&mut self) -> Result<(), Full> {
         loop {
             let full = if self.routes >= self.max_routes {
                 Full::Routes(self.max_routes)
-            } else if self.prefixes[family.index()].len() >= MAX_PREFIXES {
+            } else if self.prefixes.len() >= MAX_PREFIXES {
                 Full::Prefixes
             } else {
                 return Ok(());
@@ -161,9 +155,9 @@ impl Table {
 
     fn announce(&mut self, store: &mut Store, prefix: IpNet, path_id: Option<u32>, path: u32) -> Result<(), Full> {
         let family = Family::of(prefix.addr());
-        store.make_room(family)?;
+        store.make_room()?;
         self.heir.get_or_insert_with(|| (family, store.dropped.clone()));
-        let number = store.prefixes[family.index()].intern(&prefix);
+        let number = store.prefixes.intern(&prefix);
         self.forget_alternatives(store, number, path_id);
         let best = path_id.map_or(Some(path), |path_id| {
             self.paths.retain(path);
@@ -177,7 +171,7 @@ impl Table {
 
     fn withdraw(&mut self, store: &mut Store, prefix: IpNet, path_id: Option<u32>) {
         let family = Family::of(prefix.addr());
-        if let Some(number) = store.prefixes[family.index()].find(&prefix) {
+        if let Some(number) = store.prefixes.find(&prefix) {
             self.forget_alternatives(store, number, path_id);
             self.set_best(store, family, number, self.best_alternative(number));
         }
@@ -207,13 +201,12 @@ impl Table {
         self.column.set(prefix, new);
         new.into_iter().for_each(|path| self.paths.retain(path));
         old.into_iter().for_each(|path| self.paths.release(path));
-        let prefixes = &mut store.prefixes[family.index()];
         if old.is_none() {
-            prefixes.retain(prefix);
-            self.column.fit(prefixes.span());
+            store.prefixes.retain(family, prefix);
+            self.column.fit(store.prefixes.span(family));
             (self.len, store.routes) = (self.len + 1, store.routes + 1);
         } else if new.is_none() {
-            prefixes.release(prefix);
+            store.prefixes.release(family, prefix);
             (self.len, store.routes) = (self.len - 1, store.routes - 1);
         } else {
             return;

@@ -11,7 +11,7 @@ fn prefix(number: u32) -> IpNet {
 
 fn contents(column: &Column, paths: &Paged<Path>, numbering: &Numbering) -> BTreeMap<IpNet, u32> {
     let mut routes = BTreeMap::new();
-    column.for_each(|number, path| _ = routes.insert(numbering.prefixes.get(number), paths.get(path).med));
+    column.for_each(|number, path| _ = routes.insert(numbering.prefix(Family::Ipv4, number), paths.get(path).med));
     routes
 }
 
@@ -38,7 +38,7 @@ fn tables_and_their_snapshots_agree_with_plain_maps() {
             }
             assert_eq!(table.len(), best.len());
             assert_eq!(PrefixSet::union([table.column()]).iter().count(), best.len());
-            earlier.push((table.column().clone(), table.paths().clone(), store.numbering(Family::Ipv4), best));
+            earlier.push((table.column().clone(), table.paths().clone(), store.numbering(), best));
         }
         if round % 7 == 6 {
             tables[rng.usize(..3)] = Default::default();
@@ -51,7 +51,7 @@ fn tables_and_their_snapshots_agree_with_plain_maps() {
     }
     drop(tables);
     while store.reclaim(100) {}
-    assert_eq!((store.routes, store.prefixes[0].len()), (0, 0));
+    assert_eq!((store.routes, store.prefixes.len()), (0, 0));
 }
 
 #[test]
@@ -62,7 +62,7 @@ fn churn_through_new_prefixes_and_paths_reuses_their_numbers() {
         table.apply(&mut store, [(prefix(number), None)].into_iter(), Some(&path)).unwrap();
         table.apply(&mut store, [(prefix(number - 100), None)].into_iter(), None).unwrap();
     }
-    assert_eq!((table.len(), store.prefixes[0].span(), table.paths.span()), (100, 101, 101));
+    assert_eq!((table.len(), store.prefixes.span(Family::Ipv4), table.paths.span()), (100, 101, 101));
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! The command line: one file for each command.
 
 mod check;
+mod client;
 mod control;
 mod demo;
+mod explain;
 mod failure;
 mod init;
 mod inspect;
@@ -11,7 +13,9 @@ mod output;
 mod plan;
 mod run;
 mod solve;
+mod status;
 mod summary;
+mod what_if;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -52,6 +56,12 @@ enum Command {
     Check(ConfigArg),
     /// Print starter settings from the neighbours in an MRT dump or BMP recording
     Init(init::Args),
+    /// Ask the daemon whether the border is safe, and how its links and feeds are
+    Status(client::Client),
+    /// Ask the daemon where an address's traffic goes, and why
+    Explain(explain::Args),
+    /// Show the loads after failures, other capacities or more demand
+    WhatIf(what_if::Args),
     #[command(flatten)]
     Control(control::Command),
 }
@@ -71,6 +81,9 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Demo(args) => demo::run(&args, format),
         Command::Plan(args) => plan::run(&args, format),
+        Command::Status(client) => status::run(&client, format),
+        Command::Explain(args) => explain::run(&args, format),
+        Command::WhatIf(args) => what_if::run(&args, format),
         Command::Control(command) => control::run(command, format),
         Command::Solve(args) => solve::run(&args, format),
         Command::Inspect(args) => inspect::run(&args, format),

@@ -44,6 +44,7 @@ impl Daemon {
             hold: self.hold(),
             controls: self.store.controls().clone(),
             plan: self.store.current().map(|plan| plan.summary.clone()),
+            rankings: self.store.current().map(|plan| plan.rankings.clone()),
             history: self.store.history().to_vec(),
             links: self.link_views(),
             routes: self.inputs.route_status.clone(),

@@ -1,12 +1,14 @@
 //! Metrics, health checks, the API and the page. All are read-only, and all read one immutable [`Snapshot`].
 
+pub mod api;
 mod metrics;
+mod page;
 mod server;
 mod snapshot;
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
@@ -18,7 +20,25 @@ fn router(shared: Shared) -> Router {
         .route("/metrics", get(scrape))
         .route("/healthz", get(health))
         .route("/readyz", get(readiness))
-        .with_state(shared)
+        .with_state(shared.clone())
+        .merge(api::router(shared))
+        .merge(page::router())
+        .layer(axum::middleware::map_response(confine))
+}
+
+/// A browser may load only our own files, turn no text into markup, and show no old answer.
+async fn confine(mut response: Response) -> Response {
+    let policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+                  base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+    for (name, value) in [
+        (header::CONTENT_SECURITY_POLICY, policy),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::CACHE_CONTROL, "no-store"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
 }
 
 async fn scrape(State(shared): State<Shared>) -> Response {

@@ -7,7 +7,7 @@ use arc_swap::ArcSwap;
 use serde::Serialize;
 
 use crate::demand::{DemandStatus, Doubt};
-use crate::model::LinkName;
+use crate::model::{LinkName, Rankings};
 use crate::planner::{Assessment, ByPolicy, Live, Standing};
 use crate::policy::TargetStatus;
 use crate::routes::RouteStatus;
@@ -41,6 +41,8 @@ pub struct Snapshot {
     pub hold: Option<Hold>,
     pub controls: Controls,
     pub plan: Option<PlanSummary>,
+    /// That plan's rankings.
+    pub rankings: Option<Arc<Rankings>>,
     /// Oldest first.
     pub history: Vec<PlanSummary>,
     /// In the settings' order.
@@ -65,6 +67,7 @@ impl Snapshot {
             hold: None,
             controls: Controls::default(),
             plan: None,
+            rankings: None,
             history: Vec::new(),
             links: Vec::new(),
             routes: RouteStatus::default(),

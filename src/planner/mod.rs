@@ -8,23 +8,33 @@ mod applied;
 mod assessment;
 mod beliefs;
 mod choices;
+mod circumstances;
 mod constraints;
 mod difference;
 mod drain;
+mod explain;
+mod figures;
 mod proposal;
+mod question;
 mod rules;
 mod service;
 mod situation;
 mod survey;
+mod what_if;
 
 pub use assessment::{Assessment, ByPolicy, Live};
 pub use beliefs::Beliefs;
+pub use circumstances::Circumstances;
 pub use difference::Difference;
 pub use drain::Remainder;
+pub use explain::{Explanation, parse_address};
+pub use figures::Figures;
 pub use proposal::{Proposal, propose};
+pub use question::{Question, failed_links};
 pub use service::{LinkService, ServedFamily, Standing, is_available};
 pub use situation::{DemandShares, PlanError, Situation, Usable};
 pub use survey::Survey;
+pub use what_if::{Compared, FurtherFailure, WhatIf};
 
 #[cfg(test)]
 mod tests;

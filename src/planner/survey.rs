@@ -1,6 +1,7 @@
 //! Routes and demand at one instant, with the demand attributed to routes.
 
 use std::collections::HashMap;
+use std::time::SystemTime;
 
 use ipnet::IpNet;
 
@@ -12,6 +13,7 @@ const UNROUTED_EXAMPLES: usize = 5;
 
 /// The planner's inputs.
 pub struct Survey {
+    pub taken_at: SystemTime,
     pub routes: RouteSnapshot,
     /// Bit/s for each of the snapshot's prefixes.
     pub demand: Vec<f64>,
@@ -36,6 +38,7 @@ impl Survey {
         }
         unrouted.sort_by(|a, b| b.1.total_cmp(&a.1));
         Survey {
+            taken_at: SystemTime::now(),
             routes,
             demand,
             unrouted_bps: unrouted.iter().fold(unrouted_bps, |total, (_, rate)| total + rate),

@@ -38,7 +38,7 @@ pub(super) fn ensure(holds: bool, key: impl Display, message: impl Display) -> R
 }
 
 /// "did you mean …?" if one choice is close to `wrong`, else the choices.
-pub(super) fn suggest<'a>(wrong: &str, choices: impl IntoIterator<Item = &'a str>) -> String {
+pub fn suggest<'a>(wrong: &str, choices: impl IntoIterator<Item = &'a str>) -> String {
     let choices: Vec<&str> = choices.into_iter().collect();
     let likeness = |choice: &str| strsim::jaro_winkler(&wrong.to_lowercase(), &choice.to_lowercase());
     match choices.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {

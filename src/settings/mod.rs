@@ -18,8 +18,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub use demand::*;
-pub use error::SettingsError;
 use error::{Fault, ensure};
+pub use error::{SettingsError, suggest};
 pub use links::*;
 pub use planner::*;
 pub use policies::*;

@@ -1,0 +1,100 @@
+//! What every answer from the last cycle's figures carries: when they were made, and what they leave out.
+
+use std::time::UNIX_EPOCH;
+
+use serde::{Deserialize, Serialize};
+
+use super::ApiError;
+use crate::http::Snapshot;
+use crate::planner::{Assessment, ByPolicy, Circumstances};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Policy {
+    Robust,
+    Default,
+}
+
+impl Policy {
+    pub(super) fn in_force(snapshot: &Snapshot) -> Policy {
+        *snapshot.in_force(&ByPolicy { robust: Policy::Robust, default: Policy::Default })
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Answer<T> {
+    #[serde(flatten)]
+    pub body: T,
+    /// When routes and demand were read, in Unix seconds.
+    pub scored_at: f64,
+    pub policy_in_force: Policy,
+    pub caveats: Vec<String>,
+}
+
+impl<T> Answer<T> {
+    pub(super) fn new(
+        snapshot: &Snapshot,
+        work: impl FnOnce(&Assessment) -> Result<T, ApiError>,
+    ) -> Result<Answer<T>, ApiError> {
+        let not_ready = || ApiError::not_ready(format!("there are no figures yet: {}", waiting_for(snapshot)));
+        let assessment = snapshot.assessment.as_ref().ok_or_else(not_ready)?;
+        Ok(Answer {
+            body: work(assessment)?,
+            scored_at: scored_at(assessment),
+            policy_in_force: Policy::in_force(snapshot),
+            caveats: caveats(snapshot),
+        })
+    }
+
+    /// An answer about a plan that no daemon holds.
+    pub fn offline(body: T, assessment: &Assessment) -> Answer<T> {
+        let caveats = vec!["Today's plan is one made afresh from the files; a daemon's may differ.".to_owned()];
+        Answer { body, scored_at: scored_at(assessment), policy_in_force: Policy::Robust, caveats }
+    }
+}
+
+pub(super) fn scored_at(assessment: &Assessment) -> f64 {
+    assessment.situation.survey.taken_at.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}
+
+/// Why there is no plan, or no figures.
+pub(super) fn waiting_for(snapshot: &Snapshot) -> &str {
+    snapshot.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail)
+}
+
+/// Whether an order has replaced the plan since it was scored.
+pub(super) fn is_of_earlier_plan(snapshot: &Snapshot) -> bool {
+    let scored = snapshot.assessment.as_ref().map(|assessment| &assessment.rankings);
+    scored.zip(snapshot.rankings.as_ref()).is_some_and(|(scored, current)| scored != current)
+}
+
+pub(super) fn circumstances(snapshot: &Snapshot) -> Circumstances {
+    // While a feed is away or loading, nothing is known to have failed.
+    let down = snapshot.links.iter().filter(|link| link.routes == [0, 0] && snapshot.routes.doubt.is_none());
+    Circumstances {
+        drained: snapshot.controls.drained.clone(),
+        down: down.map(|link| link.name.clone()).collect(),
+        hold: snapshot.hold.as_ref().map(|hold| hold.detail.clone()),
+    }
+}
+
+/// Whether a policy file could not be brought up to the plan.
+pub(super) fn is_unpublished(snapshot: &Snapshot) -> bool {
+    snapshot.targets.iter().any(|target| target.error.is_some())
+}
+
+/// Why the figures may not be what the routers do now, as sentences.
+pub(super) fn caveats(snapshot: &Snapshot) -> Vec<String> {
+    let observing = snapshot.settings.policies.is_empty();
+    let fixed = [
+        (snapshot.stuck, "The planner is stuck: a cycle has run for longer than planner.stuck_after."),
+        (observing, "Observing only: no [[policies]] are set, so routers follow BGP's default."),
+        (is_unpublished(snapshot), "A policy file cannot be published, so routers may not have the plan."),
+        (is_of_earlier_plan(snapshot), "The figures are those of an earlier plan."),
+    ];
+    let held = snapshot.hold.as_ref().filter(|_| snapshot.assessment.is_some()).map(|hold| match snapshot.plan {
+        Some(_) => format!("The plan is held: {}.", hold.detail),
+        None => format!("There is no plan yet: {}.", hold.detail),
+    });
+    fixed.into_iter().filter(|&(holds, _)| holds).map(|(_, caveat)| caveat.to_owned()).chain(held).collect()
+}

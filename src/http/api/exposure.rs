@@ -1,0 +1,62 @@
+//! The worst that each kind of failure can do.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Evaluation, LinkName, LinkSet};
+use crate::planner::{Assessment, ByPolicy, Figures};
+
+/// All scenarios of one kind.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Exposure {
+    /// How many links fail; `None` for whole routers and risk groups.
+    pub failures: Option<usize>,
+    pub scenarios: usize,
+    /// The worst ω that any controller would meet.
+    pub floor_omega: f64,
+    pub outcome: ByPolicy<Worst>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Worst {
+    pub omega: f64,
+    pub unreachable_bps: f64,
+    /// Scenarios with a link over capacity.
+    pub overloaded: usize,
+    /// Scenarios that leave traffic with no route.
+    pub stranding: usize,
+    /// The failed links of the worst one.
+    pub worst: Vec<LinkName>,
+}
+
+impl Exposure {
+    /// One failure, two, and so on as far as they are scored; then routers and risk groups.
+    pub(super) fn all(assessment: &Assessment) -> Vec<Exposure> {
+        let network = assessment.situation.problem.network();
+        let groups: HashSet<LinkSet> = network.risk_groups.iter().map(|group| group.links).collect();
+        (1..=network.max_failures.min(network.links.len()))
+            .filter_map(|size| Exposure::over(assessment, Some(size), |failed| failed.len() == size))
+            .chain(Exposure::over(assessment, None, |failed| groups.contains(failed)))
+            .collect()
+    }
+
+    fn over(assessment: &Assessment, failures: Option<usize>, counts: impl Fn(&LinkSet) -> bool) -> Option<Exposure> {
+        let all = assessment.situation.problem.scenarios().iter().enumerate();
+        let chosen: Vec<usize> = all.filter(|(_, failed)| counts(failed)).map(|(scenario, _)| scenario).collect();
+        let reports = &assessment.report.scenarios;
+        let worst = |evaluation: &Evaluation| {
+            let figures = || chosen.iter().map(|&scenario| Figures::of(&evaluation.outcomes[scenario]));
+            let worst = figures().zip(&chosen).max_by(|(a, _), (b, _)| a.severity(b));
+            Worst {
+                omega: figures().map(|one| one.omega).fold(0.0, f64::max),
+                unreachable_bps: figures().map(|one| one.unreachable_bps).fold(0.0, f64::max),
+                overloaded: figures().filter(Figures::overloads).count(),
+                stranding: figures().filter(Figures::strands).count(),
+                worst: worst.map(|(_, &scenario)| reports[scenario].failed.clone()).unwrap_or_default(),
+            }
+        };
+        let floor_omega = chosen.iter().map(|&scenario| reports[scenario].floor.omega).reduce(f64::max)?;
+        Some(Exposure { failures, scenarios: chosen.len(), floor_omega, outcome: assessment.evaluations.map(worst) })
+    }
+}

@@ -1,0 +1,102 @@
+//! How each input and output is doing, in one shape.
+
+use serde::{Deserialize, Serialize};
+
+use crate::http::{Snapshot, Source};
+use crate::state::unix_now;
+
+/// A feed of routes or demand, a policy file, or a router's uptake of the plan.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Component {
+    /// `bmp`, `mrt`, `route_files`, `demand_files`, `flows`, `policy` or `router`.
+    pub kind: String,
+    pub name: String,
+    /// `ok`, `loading`, `pending`, `stale`, `silent`, `down` or `failing`.
+    pub state: String,
+    /// Since it last sent or was written.
+    pub age_seconds: Option<f64>,
+    pub detail: String,
+    pub warnings: Vec<String>,
+}
+
+impl Component {
+    /// Its state is the first of `troubles` that holds.
+    fn new(kind: &str, name: impl ToString, troubles: &[(bool, &str)], age: Option<f64>, detail: String) -> Component {
+        let state = troubles.iter().find(|(holds, _)| *holds).map_or("ok", |(_, state)| state).to_owned();
+        Component { kind: kind.to_owned(), name: name.to_string(), state, age_seconds: age, detail, warnings: vec![] }
+    }
+
+    fn warn(mut self, warnings: impl IntoIterator<Item = String>) -> Component {
+        self.warnings.extend(warnings);
+        self
+    }
+}
+
+pub fn components(snapshot: &Snapshot) -> Vec<Component> {
+    route_feeds(snapshot).chain(files(snapshot)).chain(exporters(snapshot)).chain(outputs(snapshot)).collect()
+}
+
+fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+fn route_feeds(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
+    snapshot.routes.feeds.iter().map(|feed| {
+        let is_away = feed.kind == "bmp" && !feed.connected;
+        let troubles = [(feed.stale, "stale"), (is_away, "down"), (feed.loading, "loading")];
+        let mut detail = format!("{} from {}", count(feed.routes, "route"), count(feed.peers, "neighbour"));
+        if let Some(sys_name) = feed.sys_name.as_ref().filter(|&sys_name| *sys_name != feed.name) {
+            detail += &format!("; sysName {sys_name}");
+        }
+        let mut unlinked = snapshot.routes.unlinked.iter().filter(|neighbor| neighbor.feed == feed.name);
+        if let Some(largest) = unlinked.next() {
+            detail += &format!("; on no link: {} (AS{})", largest.address, largest.asn);
+            detail.extend(unlinked.next().map(|_| " and others"));
+        }
+        Component::new(feed.kind, &feed.name, &troubles, Some(feed.age_seconds), detail).warn(feed.warnings.clone())
+    })
+}
+
+fn files(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
+    snapshot.files.iter().filter_map(|files| {
+        let (settings, demand) = (&snapshot.settings, &snapshot.demand);
+        let is_stale = files.source == Source::Demand && demand.doubt.as_ref().is_some_and(|one| one.cause == "stale");
+        let troubles = [(files.error.is_some(), "failing"), (files.loading, "loading"), (is_stale, "stale")];
+        let component = match files.source {
+            // Dumps that loaded are feeds.
+            Source::Routes if !settings.routes.mrt.is_empty() && (files.loading || files.error.is_some()) => {
+                Component::new("route_files", "routes.mrt", &troubles, None, String::new())
+            }
+            Source::Demand if !settings.demand.files.is_empty() => {
+                let detail = format!("{} left out", count(demand.bad_rows, "bad row"));
+                Component::new("demand_files", "demand.files", &troubles, demand.file_age_seconds, detail)
+            }
+            _ => return None,
+        };
+        Some(component.warn(files.error.clone()))
+    })
+}
+
+fn exporters(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
+    snapshot.demand.exporters.iter().map(|exporter| {
+        let (detail, unscaled) = (count(exporter.records, "record"), exporter.unknown_rate_records);
+        Component::new("flows", exporter.address, &[(exporter.silent, "silent")], Some(exporter.age_seconds), detail)
+            .warn((unscaled > 0).then(|| format!("{} had no sampling rate", count(unscaled, "record"))))
+    })
+}
+
+fn outputs(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
+    let policies = snapshot.targets.iter().map(|target| {
+        let troubles = [(target.error.is_some(), "failing"), (!target.current, "pending")];
+        let age = target.last_published.map(|then| (unix_now() - then).max(0.0));
+        let router = target.router.as_ref().map(|router| format!(" for {router}")).unwrap_or_default();
+        Component::new("policy", &target.path, &troubles, age, format!("{} format{router}", target.format))
+            .warn(target.error.clone())
+    });
+    let routers = snapshot.assessment.iter().flat_map(|assessment| &assessment.applied).map(|applied| {
+        let name = if applied.router.is_empty() { "(unnamed)" } else { &applied.router };
+        let detail = format!("{} of {} ranked routes show the plan", applied.as_planned, applied.routes);
+        Component::new("router", name, &[(applied.as_planned < applied.routes, "pending")], None, detail)
+    });
+    policies.chain(routers)
+}

@@ -1,0 +1,144 @@
+//! The scored scenarios: as a list, one by one, and as a heat map.
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+use super::ApiError;
+use super::parameters::Page;
+use crate::http::Snapshot;
+use crate::model::{Balance, Evaluation, LinkName, LinkSet, Outcome};
+use crate::planner::{Assessment, ByPolicy, Figures, failed_links};
+use crate::solver::Cause;
+
+#[derive(Serialize)]
+pub struct Scenario {
+    failed: Vec<LinkName>,
+    outcome: ByPolicy<Figures>,
+    floor: Balance,
+    cause: Cause,
+    /// The cause as a sentence.
+    why: String,
+}
+
+impl Scenario {
+    fn new(assessment: &Assessment, scenario: usize) -> Scenario {
+        let report = &assessment.report.scenarios[scenario];
+        Scenario {
+            failed: report.failed.clone(),
+            outcome: assessment.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
+            floor: report.floor,
+            cause: report.cause.clone(),
+            why: report.cause.to_string(),
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub struct List {
+    total: usize,
+    offset: usize,
+    scenarios: Vec<Scenario>,
+}
+
+pub fn list(snapshot: &Snapshot, assessment: &Assessment, Page { offset, limit }: Page) -> List {
+    let outcomes = &snapshot.in_force(&assessment.evaluations).outcomes;
+    let mut order: Vec<_> = outcomes.iter().map(Figures::of).enumerate().collect();
+    order.sort_by(|(_, a), (_, b)| b.severity(a));
+    let scenarios = order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(assessment, scenario));
+    List { total: order.len(), offset, scenarios: scenarios.collect() }
+}
+
+#[derive(Serialize)]
+pub struct Detail {
+    #[serde(flatten)]
+    scenario: Scenario,
+    links: Vec<LinkLoad>,
+}
+
+#[derive(Serialize)]
+struct LinkLoad {
+    name: LinkName,
+    /// `up` or `failed`.
+    state: &'static str,
+    capacity_bps: f64,
+    load_bps: ByPolicy<f64>,
+    utilization: ByPolicy<f64>,
+}
+
+pub fn detail(assessment: &Assessment, names: &str) -> Result<Detail, ApiError> {
+    let (settings, problem) = (&assessment.situation.settings, &assessment.situation.problem);
+    let named = failed_links(settings, names).map_err(ApiError::not_found)?;
+    // A link that is down already is down in every scenario.
+    let failed = assessment.link_set(named.iter().map(|id| &settings.links[id.index()].name));
+    let scenario = problem.scenarios().iter().position(|&scored| scored == failed).ok_or_else(|| {
+        let why = if failed.len() == problem.links().len() { "no link is left" } else { "see planner.max_failures" };
+        ApiError::not_found(format!(
+            "{} is not a scored scenario ({why}); ask what-if",
+            problem.network().label(failed)
+        ))
+    })?;
+    let scored = Scenario::new(assessment, scenario);
+    let links = problem.links().iter().enumerate().map(|(position, link)| {
+        let load_bps = assessment.evaluations.map(|evaluation| evaluation.outcomes[scenario].loads[position]);
+        LinkLoad {
+            name: link.name.clone(),
+            state: if scored.failed.contains(&link.name) { "failed" } else { "up" },
+            capacity_bps: link.capacity,
+            utilization: load_bps.map(|load| load / link.capacity),
+            load_bps,
+        }
+    });
+    Ok(Detail { links: links.collect(), scenario: scored })
+}
+
+/// Row `r` has `r + 1` cells: link `r` failing with each earlier link, then alone. A cell that is not scored is `None`.
+type Triangle = Vec<Vec<Option<f64>>>;
+
+#[derive(Serialize)]
+pub struct Heatmap {
+    /// All links of the settings, so that the map keeps its shape when one goes down.
+    links: Vec<LinkName>,
+    /// Those that had no routes.
+    down: Vec<LinkName>,
+    omega: ByPolicy<Triangle>,
+    unreachable_bps: ByPolicy<Triangle>,
+    groups: Vec<Group>,
+}
+
+/// A router or a risk group.
+#[derive(Serialize)]
+struct Group {
+    name: String,
+    links: Vec<LinkName>,
+    outcome: ByPolicy<Figures>,
+}
+
+pub fn heatmap(assessment: &Assessment) -> Heatmap {
+    let (problem, evaluations) = (&assessment.situation.problem, &assessment.evaluations);
+    let network = problem.network();
+    let scenario_of: HashMap<LinkSet, usize> = problem.scenarios().iter().copied().zip(0..).collect();
+    let links: Vec<LinkName> = assessment.situation.settings.links.iter().map(|link| link.name.clone()).collect();
+    let ids: Vec<_> = links.iter().map(|name| network.link_id(name)).collect();
+    let cell = |row: usize, column: usize| scenario_of.get(&LinkSet::from_iter([ids[row]?, ids[column]?])).copied();
+    let cells: Vec<Vec<_>> = (0..ids.len()).map(|row| (0..=row).map(|column| cell(row, column)).collect()).collect();
+    let triangles = |read: fn(&Outcome) -> f64| {
+        evaluations.map(|Evaluation { outcomes }| {
+            let row = |row: &Vec<Option<usize>>| row.iter().map(|&cell| Some(read(&outcomes[cell?]))).collect();
+            cells.iter().map(row).collect()
+        })
+    };
+    let groups = network.risk_groups.iter().filter_map(|group| {
+        let scenario = *scenario_of.get(&group.links)?;
+        let outcome = evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario]));
+        Some(Group { name: group.name.clone(), links: network.names(group.links.iter()), outcome })
+    });
+    Heatmap {
+        down: links.iter().zip(&ids).filter(|(_, id)| id.is_none()).map(|(name, _)| name.clone()).collect(),
+        // Short numbers, rounded up so that no overload is rounded away.
+        omega: triangles(|outcome| (outcome.balance.omega * 1e4).ceil() / 1e4),
+        unreachable_bps: triangles(|outcome| outcome.unreachable.ceil()),
+        groups: groups.collect(),
+        links,
+    }
+}

@@ -1,0 +1,148 @@
+//! `/api/v1/status`: everything at a glance.
+
+use serde::{Deserialize, Serialize};
+
+use super::answer::{Policy, caveats, scored_at};
+use super::exposure::Exposure;
+use super::health::{Component, components};
+use super::verdict::Verdict;
+use crate::http::{LinkView, Snapshot};
+use crate::model::{Bps, LinkName};
+use crate::planner::{ByPolicy, Figures, Standing};
+use crate::solver::Summaries;
+use crate::state::{PlanSummary, unix_now};
+
+const RECENT_PLANS: usize = 10;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    /// The daemon's clock, in Unix seconds.
+    pub time: f64,
+    pub verdict: Verdict,
+    pub caveats: Vec<String>,
+    pub policy_in_force: Policy,
+    pub ready: bool,
+    pub stuck: bool,
+    pub frozen: bool,
+    pub hold: Option<Held>,
+    pub plan: Option<PlanSummary>,
+    /// Newest first.
+    pub history: Vec<PlanSummary>,
+    pub figures: Option<Scored>,
+    pub links: Vec<LinkStatus>,
+    pub health: Vec<Component>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Held {
+    pub cause: String,
+    pub detail: String,
+}
+
+/// The last cycle's figures.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Scored {
+    pub scored_at: f64,
+    pub demand_bps: f64,
+    pub unrouted_bps: f64,
+    pub not_egress_bps: f64,
+    /// With the links that are up now.
+    pub now: ByPolicy<Figures>,
+    pub exposure: Vec<Exposure>,
+    pub summary: Summaries,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LinkStatus {
+    pub name: LinkName,
+    pub router: Option<String>,
+    /// `up`, `returning` (up, and not yet planned with), `no_routes`, `down` or `unknown`.
+    pub state: String,
+    pub drained: bool,
+    pub capacity_bps: f64,
+    pub ipv4_routes: u64,
+    pub ipv6_routes: u64,
+    pub utilization: Option<ByPolicy<f64>>,
+    pub measured_utilization: Option<f64>,
+}
+
+impl Status {
+    pub(super) fn new(snapshot: &Snapshot) -> Status {
+        let figures = snapshot.assessment.as_ref().map(|assessment| Scored {
+            scored_at: scored_at(assessment),
+            demand_bps: assessment.situation.shares.routed_bps,
+            unrouted_bps: assessment.situation.shares.unrouted_bps,
+            not_egress_bps: assessment.situation.shares.not_egress_bps,
+            now: match &snapshot.live {
+                Some(live) => live.outcomes.map(Figures::of),
+                None => assessment.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
+            },
+            exposure: Exposure::all(assessment),
+            summary: assessment.report.summary,
+        });
+        let links: Vec<_> = snapshot.links.iter().map(|link| LinkStatus::new(link, snapshot)).collect();
+        Status {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            time: unix_now(),
+            verdict: Verdict::new(snapshot, figures.as_ref().map_or(&[], |figures| &figures.exposure)),
+            caveats: caveats(snapshot).into_iter().chain(further_caveats(snapshot, &links, figures.as_ref())).collect(),
+            policy_in_force: Policy::in_force(snapshot),
+            ready: snapshot.ready,
+            stuck: snapshot.stuck,
+            frozen: snapshot.controls.frozen,
+            hold: snapshot.hold.as_ref().map(|hold| Held { cause: hold.cause.to_owned(), detail: hold.detail.clone() }),
+            plan: snapshot.plan.clone(),
+            history: snapshot.history.iter().rev().take(RECENT_PLANS).cloned().collect(),
+            health: components(snapshot),
+            figures,
+            links,
+        }
+    }
+}
+
+/// What matters to the whole border, beyond what every answer says.
+fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&Scored>) -> Vec<String> {
+    let list = |label: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{label}: {}.", names.join(", ")));
+    let named = |is: fn(&LinkStatus) -> bool| links.iter().filter(|link| is(link)).map(|link| &*link.name).collect();
+    let applied = snapshot.assessment.iter().flat_map(|assessment| &assessment.applied);
+    let (routes, shown) = applied.fold((0, 0), |(routes, shown), one| (routes + one.routes, shown + one.as_planned));
+    // A plan is scored before routers can have it, so its first figures always show it as missing.
+    let had_time = figures.zip(snapshot.plan.as_ref()).is_some_and(|(one, plan)| one.scored_at > plan.adopted_at + 1.0);
+    let unrouted = figures.filter(|figures| figures.unrouted_bps > figures.demand_bps / 100.0);
+    let caveats = [
+        list("Down", named(|link| link.state == "down")),
+        list("Up, but with no routes", named(|link| link.state == "no_routes")),
+        list("Drained", named(|link| link.drained)),
+        (had_time && shown < routes)
+            .then(|| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
+        unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
+        snapshot.tally.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
+        snapshot.tally.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
+    ];
+    caveats.into_iter().flatten().collect()
+}
+
+impl LinkStatus {
+    fn new(link: &LinkView, snapshot: &Snapshot) -> LinkStatus {
+        let is_in_doubt = snapshot.routes.doubt.is_some() || snapshot.files.iter().any(|files| files.loading);
+        let state = match () {
+            () if link.routes == [0, 0] && is_in_doubt => "unknown",
+            () if !link.up => "down",
+            () if link.routes == [0, 0] => "no_routes",
+            () if link.standing.contains(&Standing::InService) || is_in_doubt => "up",
+            () => "returning",
+        };
+        LinkStatus {
+            name: link.name.clone(),
+            router: link.router.clone(),
+            state: state.to_owned(),
+            drained: link.drained,
+            capacity_bps: link.capacity_bps,
+            ipv4_routes: link.routes[0],
+            ipv6_routes: link.routes[1],
+            utilization: link.utilization,
+            measured_utilization: link.measured_utilization,
+        }
+    }
+}

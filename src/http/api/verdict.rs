@@ -1,0 +1,129 @@
+//! The one-line answer to "are we safe?", shared by the page and `evenkeel status`.
+
+use serde::{Deserialize, Serialize};
+
+use super::answer::{circumstances, is_of_earlier_plan, is_unpublished, waiting_for};
+use super::exposure::{Exposure, Worst};
+use crate::http::Snapshot;
+use crate::model::Bps;
+use crate::planner::{Assessment, Figures};
+
+/// Holds under which routes and demand are still to be trusted.
+const SOUND_HOLDS: [&str; 3] = ["link_change", "frozen", "state"];
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Verdict {
+    pub level: Level,
+    pub headline: String,
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Level {
+    Safe,
+    /// Some scored failure would overload a link or strand traffic.
+    AtRisk,
+    /// That is so now.
+    Failing,
+    Unknown,
+}
+
+/// A utilisation in whole percent. An overload never reads as 100%.
+pub fn percent(utilization: f64) -> String {
+    format!("{:.0}%", if utilization > 1.0 { utilization.max(1.01) } else { utilization } * 100.0)
+}
+
+impl Verdict {
+    pub(super) fn new(snapshot: &Snapshot, exposure: &[Exposure]) -> Verdict {
+        let unknown = |headline: &str, detail| Verdict { level: Level::Unknown, headline: headline.to_owned(), detail };
+        let Some(assessment) = &snapshot.assessment else {
+            return unknown("No figures yet", format!("Waiting: {}.", waiting_for(snapshot)));
+        };
+        let last = |headline| unknown(headline, format!("On the last figures: {}", comparison(snapshot, assessment)));
+        if snapshot.stuck {
+            return last("Cannot tell: the planner is stuck");
+        }
+        if snapshot.hold.as_ref().is_some_and(|hold| !SOUND_HOLDS.contains(&hold.cause)) {
+            return last("Cannot tell: routes or demand are in doubt");
+        }
+        let down = circumstances(snapshot).down;
+        let mut verdict = match failing_now(snapshot) {
+            Some(headline) => Verdict { level: Level::Failing, headline, detail: comparison(snapshot, assessment) },
+            None if !assessment.link_set(&down).is_empty() => return last("A link has just failed; scoring again"),
+            None if is_of_earlier_plan(snapshot) => return last("The plan has just changed; scoring again"),
+            None => {
+                let (level, headline) = outlook(snapshot, assessment, exposure, !down.is_empty());
+                Verdict { level, headline, detail: comparison(snapshot, assessment) }
+            }
+        };
+        if verdict.level == Level::Safe && is_unpublished(snapshot) {
+            verdict.level = Level::Unknown;
+            verdict.headline = "The plan is safe, but it cannot be published".to_owned();
+        }
+        verdict
+    }
+}
+
+fn failing_now(snapshot: &Snapshot) -> Option<String> {
+    let live = snapshot.live.as_ref()?;
+    let outcome = snapshot.in_force(&live.outcomes);
+    let utilizations = live.links.iter().zip(&outcome.loads).map(|(link, load)| (&link.name, load / link.capacity));
+    let (fullest, _) = utilizations.max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let figures = Figures::of(outcome);
+    if figures.overloads() {
+        return Some(format!("{fullest} is overloaded now, at {}", percent(figures.omega)));
+    }
+    figures.strands().then(|| format!("{} has no route now", Bps(figures.unreachable_bps)))
+}
+
+fn outlook(snapshot: &Snapshot, assessment: &Assessment, exposure: &[Exposure], some_down: bool) -> (Level, String) {
+    let more = if some_down { " more" } else { "" };
+    let safe_against = |failures: usize| match failures {
+        0 => "Safe now".to_owned(),
+        1 => format!("Safe against any one{more} failure"),
+        2 => format!("Safe against any one or two{more} failures"),
+        _ => format!("Safe against any {failures}{more} failures"),
+    };
+    let mut survived = 0;
+    for kind in exposure {
+        let Some(harm) = harm(snapshot.in_force(&kind.outcome)) else {
+            survived = kind.failures.unwrap_or(survived);
+            continue;
+        };
+        let headline = match kind.failures {
+            Some(1) => format!("One{more} failure can {harm}"),
+            Some(2) => format!("{}, but two can {harm}", safe_against(survived)),
+            Some(failures) => format!("{}, but {failures} can {harm}", safe_against(survived)),
+            None => format!("{}, but losing a router or risk group can {harm}", safe_against(survived)),
+        };
+        return (Level::AtRisk, headline);
+    }
+    match assessment.situation.problem.links() {
+        [only] => (Level::AtRisk, format!("Only {} has routes, so one failure strands all traffic", only.name)),
+        _ if survived == 0 => (Level::Unknown, "Safe now; planner.max_failures = 0 scores no link failure".to_owned()),
+        _ => (Level::Safe, safe_against(survived)),
+    }
+}
+
+fn harm(worst: &Worst) -> Option<&'static str> {
+    match (worst.overloaded, worst.stranding) {
+        (0, 0) => None,
+        (_, 0) => Some("overload a link"),
+        (0, _) => Some("strand traffic"),
+        _ => Some("overload a link or strand traffic"),
+    }
+}
+
+/// The plan against BGP alone, in the worst scenario.
+fn comparison(snapshot: &Snapshot, assessment: &Assessment) -> String {
+    let summary = assessment.report.summary;
+    let [robust, default] = [summary.robust, summary.default].map(|policy| percent(policy.worst.omega));
+    if snapshot.plan.is_none() {
+        format!("At worst the busiest link reaches {default} with BGP alone.")
+    } else if snapshot.settings.policies.is_empty() {
+        format!("At worst the busiest link reaches {default} with BGP alone; the plan would make that {robust}.")
+    } else {
+        format!("At worst the busiest link reaches {robust} with the plan, against {default} with BGP alone.")
+    }
+}

@@ -1,0 +1,44 @@
+// Asking the daemon. Paths are relative, so the page also works below a reverse proxy's prefix.
+
+const PATIENCE_MS = 8000;
+
+/** The daemon answered, and said no. */
+export class Refusal extends Error {}
+
+/**
+ * @param {string} path
+ * @returns {Promise<any>}
+ */
+export async function ask(path) {
+  const response = await fetch(`api/v1/${path}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  const body = await response.json();
+  if (!response.ok) throw new Refusal(body.message);
+  return body;
+}
+
+/**
+ * Keeps one panel on the latest thing asked of it, with one request at a time.
+ * @template T
+ * @param {(answer: T) => void} show
+ * @param {(message: string) => void} complain
+ * @returns {(path: string) => Promise<void>}
+ */
+export function follower(show, complain) {
+  let wanted = "";
+  let busy = false;
+  return async (path) => {
+    wanted = path;
+    if (busy) return;
+    busy = true;
+    for (let asked = ""; asked !== wanted; ) {
+      asked = wanted;
+      try {
+        const answer = await ask(asked);
+        if (asked === wanted) show(answer);
+      } catch (error) {
+        if (asked === wanted) complain(error instanceof Refusal ? error.message : "The daemon is not answering.");
+      }
+    }
+    busy = false;
+  };
+}

@@ -1,0 +1,68 @@
+// The top of the page: the verdict, and the worst that each kind of failure can do.
+
+import { byId, element, fill, flagged, muted } from "./dom.js";
+import { POLICY_NAMES, ago, bar, count, percent, rate, scaleFor } from "./format.js";
+
+/**
+ * @param {Verdict} verdict
+ * @param {string[]} caveats
+ */
+export function showVerdict({ level, headline, detail }, caveats) {
+  byId("verdict").dataset.level = level;
+  fill(byId("headline"), headline);
+  fill(byId("verdict-detail"), detail);
+  fill(byId("caveats"), ...caveats.map((caveat) => element("li", {}, caveat)));
+  document.title = `${headline} · evenkeel`;
+}
+
+/** @param {Status} status */
+export function showOverview({ verdict, caveats, figures, plan, time, policy_in_force: inForce }) {
+  showVerdict(verdict, caveats);
+  const pulse = [
+    plan && `Plan ${plan.id} ${inForce === "robust" ? "steers" : "would steer"} ${count(plan.steered)} prefixes`,
+    figures && `${rate(figures.demand_bps)}, scored ${ago(time - figures.scored_at)}`,
+  ];
+  fill(byId("pulse"), pulse.filter(Boolean).join(" · "));
+  if (!figures) return fill(byId("exposure"));
+
+  const { now, exposure } = figures;
+  const outcomes = [now, ...exposure.map((kind) => kind.outcome)];
+  const scale = scaleFor(outcomes.flatMap((outcome) => [outcome.robust.omega, outcome.default.omega]));
+  /** @type {(title: string, outcome: ByPolicy<{omega: number}>, remark: Content) => HTMLElement} */
+  const card = (title, outcome, remark) => {
+    const { omega } = outcome[inForce];
+    const figure = element("strong", { class: omega > 1 ? "trouble" : "" }, percent(omega));
+    const versus = /** @type {Policy[]} */ (["robust", "default"]).flatMap((policy) => [
+      muted(POLICY_NAMES[policy].replace("With the plan", "Plan")),
+      bar(outcome[policy].omega, policy, scale),
+      element("span", {}, percent(outcome[policy].omega)),
+    ]);
+    const parts = [
+      element("p", {}, figure, " ", muted("busiest link")),
+      element("div", { class: "versus" }, ...versus),
+    ];
+    return element("section", { class: "card" }, element("h2", {}, title), ...parts, remark);
+  };
+  const { delta, unreachable_bps: stranded } = now[inForce];
+  const remark = stranded > 0 ? flagged(`${rate(stranded)} has no route`, true) : muted(`Imbalance ${percent(delta)}`);
+  const cards = exposure.map((kind) => card(titleOf(kind), kind.outcome, harm(kind.outcome[inForce], kind.scenarios)));
+  fill(byId("exposure"), card("Now", now, remark), ...cards);
+}
+
+/** @param {Exposure} kind */
+function titleOf({ failures }) {
+  if (failures === null) return "Worst router or risk group";
+  return ["Worst single failure", "Worst double failure"][failures - 1] ?? `Worst ${failures} failures`;
+}
+
+/**
+ * @param {Worst} worst
+ * @param {number} scenarios
+ */
+function harm({ overloaded, stranding, unreachable_bps: stranded }, scenarios) {
+  const harms = [
+    overloaded && `${count(overloaded)} of ${count(scenarios)} overload`,
+    stranding && `${count(stranding)} of ${count(scenarios)} strand up to ${rate(stranded)}`,
+  ].filter(Boolean);
+  return harms.length > 0 ? flagged(harms.join("; "), true) : muted(`${count(scenarios)} of ${count(scenarios)} safe`);
+}

@@ -1,0 +1,74 @@
+// The links, recent plans, and the health of feeds and policies.
+
+import { byId, element, fill, flagged, muted, table } from "./dom.js";
+import { POLICY_NAMES, ago, count, load, percent, rate, scaleFor } from "./format.js";
+
+/** @type {Record<string, string>} */
+const KINDS = {
+  bmp: "BMP feed",
+  mrt: "MRT dump",
+  route_files: "MRT dumps",
+  demand_files: "Demand files",
+  flows: "Flow exporter",
+  policy: "Policy file",
+  router: "Router",
+};
+
+/** @param {Status} status */
+export function showTables(status) {
+  fill(byId("links"), links(status));
+  fill(byId("history"), history(status));
+  fill(byId("health"), health(status));
+}
+
+/**
+ * @template T
+ * @param {T[]} rows
+ * @param {(row: T) => boolean} isTrouble
+ */
+function troubleFirst(rows, isTrouble) {
+  return [...rows.filter(isTrouble), ...rows.filter((row) => !isTrouble(row))];
+}
+
+/** @param {Status} status */
+function links({ links, policy_in_force: inForce }) {
+  const scale = scaleFor(links.map((link) => link.utilization?.[inForce] ?? 0));
+  /** @param {LinkStatus} link */
+  const isOut = (link) => ["down", "no_routes"].includes(link.state);
+  const rows = troubleFirst(links, isOut).map((link) => [
+    element("span", {}, link.name, " ", muted(link.router ?? "")),
+    flagged(link.state.replace("_", " ") + (link.drained ? ", drained" : ""), isOut(link)),
+    link.utilization && !isOut(link) ? load(link.utilization[inForce], inForce, scale, link.capacity_bps) : "",
+    link.measured_utilization === null ? "–" : percent(link.measured_utilization),
+    rate(link.capacity_bps),
+    count(link.ipv4_routes + link.ipv6_routes),
+  ]);
+  return table(["Link", "State", POLICY_NAMES[inForce], ">Measured", ">Capacity", ">Routes"], rows);
+}
+
+/** @param {Status} status */
+function history({ history, time }) {
+  const rows = history.map((plan) => [
+    String(plan.id),
+    element("span", { title: new Date(plan.adopted_at * 1000).toLocaleString() }, ago(time - plan.adopted_at)),
+    plan.restores === null ? plan.reason : `rollback to ${plan.restores}`,
+    count(plan.steered),
+    count(plan.changed),
+    `${(plan.moved_share * 100).toFixed(1)}%`,
+  ]);
+  return table(["Plan", "Adopted", "Why", ">Steered", ">Changed", ">Moved"], rows, "No plan yet.");
+}
+
+/** @param {Status} status */
+function health({ health }) {
+  /** @param {Component} one */
+  const isIll = (one) => !["ok", "loading", "pending"].includes(one.state);
+  const rows = troubleFirst(health, isIll).map((one) => [
+    muted(KINDS[one.kind] ?? one.kind),
+    one.name,
+    flagged(one.state, isIll(one)),
+    one.age_seconds === null ? "–" : ago(one.age_seconds),
+    element("div", {}, one.detail, ...one.warnings.map((warning) => element("p", {}, flagged(warning, true)))),
+  ]);
+  return table(["Kind", "~Name", "State", "Last", "~Detail"], rows, "No router or exporter has been heard from.");
+}

@@ -1,0 +1,260 @@
+//! Where one address's traffic goes, and why it is or is not steered.
+
+use std::iter::successors;
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use super::{Assessment, ByPolicy, Circumstances};
+use crate::model::{Bps, Family, LinkName, PrefixIndex, canonical_prefix};
+use crate::routes::{Decision, Offer};
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Explanation {
+    pub address: IpNet,
+    /// The longest route that covers all of the address.
+    pub route: Option<IpNet>,
+    pub steered: bool,
+    /// A fixed word for `why`.
+    pub reason: String,
+    pub why: String,
+    pub notes: Vec<String>,
+    pub demand_bps: f64,
+    pub leaves_by: ByPolicy<Option<LinkName>>,
+    pub offers: Vec<LinkOffer>,
+    pub tiers: Vec<Vec<LinkName>>,
+    pub default: Vec<LinkName>,
+    pub ranking: Vec<LinkName>,
+    /// Where the traffic goes when all of those links are down; with none, it is unreachable.
+    pub fallbacks: Vec<Fallback>,
+}
+
+/// One link's best route.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct LinkOffer {
+    pub link: LinkName,
+    pub neighbor: IpAddr,
+    /// From 1.
+    pub tier: usize,
+    /// From 1.
+    pub rank: Option<usize>,
+    pub local_pref: u32,
+    pub as_hops: u32,
+    pub graceful_shutdown: bool,
+    pub planned_addition: u32,
+    /// What the router added, where its feed shows that.
+    pub seen_addition: Option<u32>,
+}
+
+/// A covering route that has other ways out.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Fallback {
+    pub route: IpNet,
+    /// In the order tried. Empty if the route is not over a link.
+    pub links: Vec<LinkName>,
+}
+
+/// Reads an address or a prefix.
+pub fn parse_address(text: &str) -> Result<IpNet, String> {
+    canonical_prefix(text.trim())
+        .ok_or_else(|| format!("{text:?} is not an address or a prefix, like 198.51.100.7 or 2001:db8::/48"))
+}
+
+impl Explanation {
+    pub fn new(assessment: &Assessment, now: &Circumstances, address: IpNet) -> Explanation {
+        let situation = &assessment.situation;
+        let (routes, usable) = (&situation.survey.routes, situation.usable[Family::of(address.addr()).index()]);
+        let index = routes.prefixes();
+        let mut covers = successors(index.longest_match(address), |&id| index.parent(id))
+            .map(|id| (id, routes.decide(id, usable)))
+            .filter(|(_, decision)| decision.other.is_some() || !decision.offers.is_empty())
+            .map(|(id, decision)| {
+                Route::new(assessment, index.prefix(id), situation.survey.demand[id.index()], decision)
+            });
+        let mut notes = Vec::from_iter(more_specifics(index, address));
+        let Some(route) = covers.next() else {
+            let (reason, why) = ("no_route".to_owned(), format!("No route covers all of {address}."));
+            return Explanation { address, reason, why, notes, ..Explanation::default() };
+        };
+        let (reason, why) = route.reason(now);
+        notes.extend(route.notes(now));
+        let is_egress = route.decision.other.is_none();
+        let first_up = |order: &[LinkName]| order.iter().find(|&link| is_egress && !now.down.contains(link)).cloned();
+        let tiers = route.decision.offers.chunk_by(|a, b| a.tier == b.tier);
+        Explanation {
+            address,
+            route: Some(route.prefix),
+            steered: !route.ranking.is_empty(),
+            reason: reason.to_owned(),
+            why,
+            notes,
+            demand_bps: route.demand_bps,
+            leaves_by: ByPolicy { robust: first_up(&route.order), default: first_up(&route.default) },
+            offers: route.decision.offers.iter().map(|offer| route.describe(offer)).collect(),
+            tiers: tiers.map(|tier| tier.iter().map(|offer| route.link(offer).clone()).collect()).collect(),
+            fallbacks: if is_egress { fallbacks(route.order.clone(), covers) } else { Vec::new() },
+            ranking: route.ranking.to_vec(),
+            default: route.default,
+        }
+    }
+}
+
+fn more_specifics(index: &PrefixIndex, address: IpNet) -> Option<String> {
+    let after = &index.prefixes()[index.prefixes().partition_point(|&prefix| prefix <= address)..];
+    let (first, count) = (after.first()?, after.partition_point(|prefix| address.contains(prefix)));
+    (count > 0).then(|| format!("More specific routes inside it are decided apart: {count}, starting with {first}."))
+}
+
+fn fallbacks<'a>(mut tried: Vec<LinkName>, covers: impl Iterator<Item = Route<'a>>) -> Vec<Fallback> {
+    let mut fallbacks = Vec::new();
+    for Route { prefix: route, decision, order: mut links, .. } in covers {
+        if decision.other.is_some() {
+            fallbacks.push(Fallback { route, links: Vec::new() });
+            break;
+        }
+        links.retain(|link| !tried.contains(link));
+        tried.extend_from_slice(&links);
+        fallbacks.extend((!links.is_empty()).then_some(Fallback { route, links }));
+    }
+    fallbacks
+}
+
+/// One route as the planner saw it.
+struct Route<'a> {
+    assessment: &'a Assessment,
+    prefix: IpNet,
+    demand_bps: f64,
+    decision: Decision,
+    /// As published; it may name links that have no route now.
+    ranking: &'a [LinkName],
+    /// BGP's order, corrected from flows.
+    default: Vec<LinkName>,
+    /// The order under the plan.
+    order: Vec<LinkName>,
+}
+
+impl<'a> Route<'a> {
+    fn new(assessment: &'a Assessment, prefix: IpNet, demand_bps: f64, decision: Decision) -> Route<'a> {
+        let (problem, links) = (&assessment.situation.problem, &assessment.situation.settings.links);
+        let (mut order, default, demand_bps) = match problem.find(prefix) {
+            Some(id) => (
+                problem.network().names(assessment.plan.ranking(id).iter().copied()),
+                problem.network().names(problem.entry(id).default.iter().copied()),
+                problem.entry(id).demand,
+            ),
+            None => {
+                let offered = decision.offers.iter().map(|offer| links[offer.link.index()].name.clone());
+                (Vec::new(), offered.collect(), demand_bps)
+            }
+        };
+        let unranked: Vec<_> = default.iter().filter(|link| !order.contains(link)).cloned().collect();
+        order.extend(unranked);
+        let ranking = assessment.rankings.get(&prefix).map_or(&[][..], Vec::as_slice);
+        Route { assessment, prefix, demand_bps, decision, ranking, default, order }
+    }
+
+    fn link(&self, offer: &Offer) -> &'a LinkName {
+        &self.assessment.situation.settings.links[offer.link.index()].name
+    }
+
+    fn describe(&self, offer: &Offer) -> LinkOffer {
+        let (link, planner) = (self.link(offer), &self.assessment.situation.settings.planner);
+        LinkOffer {
+            link: link.clone(),
+            neighbor: offer.neighbor,
+            tier: usize::from(offer.tier) + 1,
+            rank: self.ranking.iter().position(|ranked| ranked == link).map(|position| position + 1),
+            local_pref: offer.local_pref,
+            as_hops: offer.as_hops,
+            graceful_shutdown: offer.graceful_shutdown,
+            planned_addition: if offer.graceful_shutdown { 0 } else { planner.addition(self.ranking, link) },
+            seen_addition: offer.addition,
+        }
+    }
+
+    /// The offer that flows showed the traffic to take, if the routes predict another.
+    fn surprise(&self) -> Option<&Offer> {
+        self.decision.offers.iter().skip(1).find(|offer| Some(self.link(offer)) == self.default.first())
+    }
+
+    fn preferred(&self) -> &'a [LinkName] {
+        self.assessment.situation.rules.preferred_links(self.prefix)
+    }
+
+    fn reason(&self, now: &Circumstances) -> (&'static str, String) {
+        match (self.decision.other, self.default.first().zip(self.order.first())) {
+            (None, Some((unaided, _))) if self.ranking.is_empty() => self.why_not_steered(unaided, now),
+            (None, Some((unaided, first))) => self.why_steered(unaided, first, now),
+            (Some(other), _) if !other.is_unspecified() => {
+                ("not_egress", format!("Its best route is through {other}, which is on no link, so it is not egress."))
+            }
+            _ => ("not_egress", "Its best route is the router's own, so it is not egress.".to_owned()),
+        }
+    }
+
+    fn why_steered(&self, unaided: &LinkName, first: &LinkName, now: &Circumstances) -> (&'static str, String) {
+        let traffic = Bps(self.demand_bps);
+        if !self.ranking.iter().any(|link| self.default.contains(link)) {
+            ("ranked_links_down", "None of its ranked links has a route to it now, so BGP's default holds.".to_owned())
+        } else if first != unaided && now.drained.contains(unaided) {
+            ("drain", format!("BGP would pick {unaided}, which is drained, so the plan sends it over {first}."))
+        } else if first != unaided && self.preferred().contains(first) && !self.preferred().contains(unaided) {
+            ("preference", format!("BGP would pick {unaided}, and planner.prefer puts {first} first."))
+        } else if first != unaided {
+            ("balance", format!("The plan moves its {traffic} from {unaided} to {first}, to keep the links balanced."))
+        } else {
+            (
+                "backup",
+                format!("It leaves by {first}, as BGP would have it; the ranking sets where it goes on a failure."),
+            )
+        }
+    }
+
+    fn why_not_steered(&self, unaided: &LinkName, now: &Circumstances) -> (&'static str, String) {
+        let Assessment { situation, rankings, .. } = self.assessment;
+        let (offers, planner) = (&self.decision.offers, &situation.settings.planner);
+        if situation.rules.never_steers(self.prefix) {
+            ("never_steer", "planner.never_steer keeps it on BGP's default.".to_owned())
+        } else if offers.len() == 1 {
+            ("one_choice", format!("Only {unaided} has a route to it."))
+        } else if offers.windows(2).all(|pair| pair[0].tier != pair[1].tier) {
+            let why = "Each of its links is in a tier of its own, by local preference, path length or graceful \
+                       shutdown, and a plan only reorders links inside a tier.";
+            ("one_choice", why.to_owned())
+        } else if self.surprise().is_some_and(|offer| offer.tier > 0) {
+            let why = "the router follows a preference that the feed does not show, so a ranking's effect is unknown";
+            ("unexplained_default", format!("Flows show it leaving by {unaided}, in a lower tier: {why}."))
+        } else if self.demand_bps <= 0.0 {
+            ("no_demand", "No traffic goes to it.".to_owned())
+        } else if rankings.len() >= planner.max_steered {
+            ("steering_limit", format!("All {} slots of planner.max_steered are taken.", planner.max_steered))
+        } else if let Some(hold) = &now.hold {
+            ("held", format!("The plan leaves it to BGP, and is not being revised: {hold}."))
+        } else {
+            ("default_suffices", format!("BGP's default, {unaided} first, serves: a ranking would gain too little."))
+        }
+    }
+
+    fn notes(&self, now: &Circumstances) -> Vec<String> {
+        let mut notes = Vec::new();
+        if let (Some(seen), Some(predicted)) = (self.surprise(), self.decision.offers.first()) {
+            let (seen, predicted) = (self.link(seen), self.link(predicted));
+            notes.push(format!("Its default is corrected from flows: routes predict {predicted}, flows show {seen}."));
+        }
+        if !self.preferred().is_empty() {
+            notes.push(format!("planner.prefer favours {} inside each of its tiers.", self.preferred().join(", ")));
+        }
+        let missing = self.ranking.iter().filter(|link| !self.default.contains(link));
+        for link in missing.chain(self.default.iter().filter(|&link| now.down.contains(link))) {
+            notes.push(format!("{link} has no route to it now."));
+        }
+        if let Some(first) = self.order.first().filter(|&first| now.drained.contains(first)) {
+            notes.push(format!("It stays on {first}, which is drained."));
+        }
+        if !self.ranking.is_empty() && self.demand_bps <= 0.0 {
+            notes.push("No traffic goes to it now; it keeps its ranking until the plan next changes.".to_owned());
+        }
+        notes
+    }
+}

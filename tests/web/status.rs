@@ -1,0 +1,115 @@
+//! The verdict in each state of the daemon, and `evenkeel status`.
+
+use std::io::{Read, Write};
+use std::net::TcpListener;
+
+use serde_json::json;
+
+use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site};
+use crate::support::{evenkeel, fail, succeed};
+use crate::{ask, assert_close, assert_has, get, json_of, request, wait_verdict, write_even_demand};
+
+#[test]
+fn the_verdict_follows_demand_from_safe_to_overloaded() {
+    let site = Site::new(FROM_DUMP, &format!("max_moved_share = 1.0\n{POLICIES}"));
+    let daemon = site.run();
+    // The links have 10, 10, 20 and 40 Gbit/s: 20 are left after the worst two failures, and 40 after the worst one.
+    for (gigabits, level, headline) in [
+        (12.0, "safe", "Safe against any one or two failures"),
+        (24.0, "at_risk", "Safe against any one failure, but two can overload a link"),
+        (48.0, "at_risk", "One failure can overload a link"),
+        (96.0, "failing", "is overloaded now"),
+    ] {
+        write_even_demand(&site, gigabits * 1e9);
+        let status = wait_verdict(&daemon, headline);
+        assert_eq!(status["verdict"]["level"], level);
+        let double = &status["figures"]["exposure"][1];
+        assert_eq!((&double["failures"], &double["scenarios"]), (&json!(2), &json!(6)));
+        assert!((crate::number(&double["floor_omega"]) - gigabits / 20.0).abs() < 1e-3);
+        assert_close(&double["outcome"]["default"]["omega"], gigabits / 10.0);
+    }
+    site.write("demand.csv", "prefix,bps\n");
+    assert_eq!(wait_verdict(&daemon, "in doubt")["verdict"]["level"], "unknown");
+}
+
+#[test]
+fn stranded_traffic_and_lost_groups_are_not_safe_and_observing_judges_the_default() {
+    let site = Site::new(FROM_DUMP, "max_failures = 1\n[[risk_groups]]\nname = 'duct'\nlinks = ['b', 'c', 'd']");
+    write_even_demand(&site, 12e9);
+    let daemon = site.run();
+    let status = wait_verdict(&daemon, "a is overloaded now, at 120%");
+    assert_eq!(status["policy_in_force"], "default");
+    assert_has(&succeed(&mut ask(&daemon, &["status"])), "Note: Observing only");
+
+    write_even_demand(&site, 9e9);
+    wait_verdict(&daemon, "Safe against any one failure");
+    site.write("table.mrt", Site::dump(|link, prefix| link > 0 || prefix.addr().is_ipv4()));
+    wait_verdict(&daemon, "but losing a router or risk group can strand traffic");
+    site.write("table.mrt", Site::dump(|link, prefix| link == 3 || prefix.addr().is_ipv4()));
+    let single =
+        &wait_verdict(&daemon, "One failure can strand traffic")["figures"]["exposure"][0]["outcome"]["default"];
+    assert_eq!((&single["worst"], &single["stranding"]), (&json!(["d"]), &json!(1)));
+    assert_close(&single["unreachable_bps"], 1.5e9);
+}
+
+#[test]
+fn status_tells_of_waiting_failed_links_drains_and_lost_feeds() {
+    let site = Site::new(FROM_BMP, POLICIES);
+    write_even_demand(&site, 4.8e9);
+    let daemon = site.run();
+    assert_eq!(wait_verdict(&daemon, "No figures yet")["links"][0]["state"], "unknown");
+    for path in ["plan", "scenarios", "heatmap", "what-if", "explain?address=::1"] {
+        assert_eq!(request(&daemon, path).1["error"], "not_ready", "{path}");
+    }
+    assert_has(&fail(&mut ask(&daemon, &["explain", "10.0.0.1"]), 1), "there are no figures yet");
+
+    let mut router = BmpRouter::connect(daemon.address("routes.bmp_listen"), "edge\u{1b}[2J", &[0, 1, 2, 3]);
+    daemon.wait_ready();
+    succeed(&mut site.command(&["drain", "b"]));
+    router.link_down(2);
+    wait_verdict(&daemon, "Safe against any one or two more failures");
+    let text = succeed(&mut ask(&daemon, &["status"]));
+    ["Note: Down: c.", "Note: Drained: b.", "Note: The plan is held: c", "up, drained"]
+        .map(|part| assert_has(&text, part));
+    assert!(!text.contains('\u{1b}'));
+    assert_eq!(json_of(&mut ask(&daemon, &["status"]))["hold"]["cause"], "link_change");
+    let map = get(&daemon, "heatmap");
+    assert_eq!((&map["down"], &map["omega"]["robust"][2]), (&json!(["c"]), &json!([null, null, null])));
+
+    router.link_down(0);
+    router.link_down(1);
+    wait_verdict(&daemon, "Only d has routes");
+    drop(router);
+    daemon.wait("a stale feed", || (get(&daemon, "status")["health"][0]["state"] == "stale").then_some(()));
+}
+
+#[test]
+fn a_plan_that_cannot_be_published_is_not_called_safe() {
+    let site = Site::new(FROM_DUMP, "[[policies]]\nformat = 'bird'\npath = 'out/bird.conf'\ncheck = ['false']");
+    write_even_demand(&site, 12e9);
+    let status = wait_verdict(&site.run(), "cannot be published");
+    assert_eq!(status["verdict"]["level"], "unknown");
+}
+
+#[test]
+fn the_client_skips_proxies_on_loopback_and_says_when_no_daemon_answers() {
+    let site = Site::new(FROM_DUMP, "interval = '1h'");
+    let daemon = site.run();
+    let stranger = TcpListener::bind("127.0.0.1:0").unwrap();
+    let stranger_url = format!("http://{}", stranger.local_addr().unwrap());
+    let mut through_proxy = evenkeel();
+    through_proxy.args(["status", "--url", daemon.url.trim_start_matches("http://")]);
+    succeed(through_proxy.env("ALL_PROXY", &stranger_url).env_remove("NO_PROXY").env_remove("no_proxy"));
+
+    let replies = std::thread::spawn(move || {
+        for reply in ["HTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\nhi", ""] {
+            let (mut stream, _) = stranger.accept().unwrap();
+            assert!(stream.read(&mut [0; 4096]).unwrap() > 0);
+            stream.write_all(reply.as_bytes()).unwrap();
+        }
+    });
+    assert_has(&fail(evenkeel().args(["status", "--url", &stranger_url]), 1), "not as evenkeel does");
+    assert_has(&fail(evenkeel().args(["status", "--url", &stranger_url]), 1), "is the daemon running");
+    replies.join().unwrap();
+    assert_has(&fail(evenkeel().args(["status", "--url", "ftp://127.0.0.1"]), 2), "plain HTTP");
+}

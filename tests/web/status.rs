@@ -69,8 +69,9 @@ fn status_tells_of_waiting_failed_links_drains_and_lost_feeds() {
     router.link_down(2);
     wait_verdict(&daemon, "Safe against any one or two more failures");
     let text = succeed(&mut ask(&daemon, &["status"]));
-    ["Note: Down: c.", "Note: Drained: b.", "Note: The plan is held: c", "up, drained"]
-        .map(|part| assert_has(&text, part));
+    for part in ["Note: Down: c.", "Note: Drained: b.", "Note: The plan is held: c", "up, drained"] {
+        assert_has(&text, part);
+    }
     assert!(!text.contains('\u{1b}'));
     assert_eq!(json_of(&mut ask(&daemon, &["status"]))["hold"]["cause"], "link_change");
     let map = get(&daemon, "heatmap");

@@ -182,6 +182,12 @@ impl<'a> Route<'a> {
         self.assessment.situation.rules.preferred_links(self.prefix)
     }
 
+    /// Whether some more specific route of the problem falls back on this one.
+    fn backs_others(&self) -> bool {
+        let problem = &self.assessment.situation.problem;
+        problem.find(self.prefix).is_some_and(|id| problem.entries().any(|(inner, _)| problem.cover(inner) == Some(id)))
+    }
+
     fn reason(&self, now: &Circumstances) -> (&'static str, String) {
         match (self.decision.other, self.default.first().zip(self.order.first())) {
             (None, Some((unaided, _))) if self.ranking.is_empty() => self.why_not_steered(unaided, now),
@@ -201,6 +207,13 @@ impl<'a> Route<'a> {
             ("drain", format!("BGP would pick {unaided}, which is drained, so the plan sends it over {first}."))
         } else if first != unaided && self.preferred().contains(first) && !self.preferred().contains(unaided) {
             ("preference", format!("BGP would pick {unaided}, and planner.prefer puts {first} first."))
+        } else if self.demand_bps <= 0.0 && self.backs_others() {
+            (
+                "cover",
+                "It has no traffic of its own, but takes that of routes inside it when their links fail.".to_owned(),
+            )
+        } else if self.demand_bps <= 0.0 {
+            ("quiet", "No traffic goes to it now, and it keeps the ranking that it had.".to_owned())
         } else if first != unaided {
             ("balance", format!("The plan moves its {traffic} from {unaided} to {first}, to keep the links balanced."))
         } else {
@@ -251,9 +264,6 @@ impl<'a> Route<'a> {
         }
         if let Some(first) = self.order.first().filter(|&first| now.drained.contains(first)) {
             notes.push(format!("It stays on {first}, which is drained."));
-        }
-        if !self.ranking.is_empty() && self.demand_bps <= 0.0 {
-            notes.push("No traffic goes to it now; it keeps its ranking until the plan next changes.".to_owned());
         }
         notes
     }

@@ -18,13 +18,17 @@ const ON_NO_LINK: usize = 4;
 /// A prefix, its demand in Gbit/s, and each neighbour's path length.
 type Row<'a> = (&'a str, f64, &'a [(usize, usize)]);
 
-fn site(settings: &str, table: &[Row]) -> Site {
-    let site = Site::new(FROM_DUMP, &format!("max_moved_share = 1.0\n{settings}\n{POLICIES}"));
+fn dump(table: &[Row]) -> Vec<u8> {
     let route = |&(link, hops): &(usize, usize)| {
         (link as u16, Route { as_path: vec![neighbor(link).asn; hops], ..Route::default() })
     };
     let routes = table.iter().map(|(prefix, _, offers)| (prefix.parse().unwrap(), offers.iter().map(route).collect()));
-    site.write("table.mrt", table_dump([10, 255, 0, 1].into(), 1_700_000_000, &[0, 1, 2, 3, 4].map(neighbor), routes));
+    table_dump([10, 255, 0, 1].into(), 1_700_000_000, &[0, 1, 2, 3, 4].map(neighbor), routes)
+}
+
+fn site(settings: &str, table: &[Row]) -> Site {
+    let site = Site::new(FROM_DUMP, &format!("max_moved_share = 1.0\n{settings}\n{POLICIES}"));
+    site.write("table.mrt", dump(table));
     let rows: String = table.iter().map(|(prefix, demand, _)| format!("{prefix},{}\n", demand * 1e9)).collect();
     site.write("demand.csv", format!("prefix,bps\n{rows}"));
     site
@@ -49,6 +53,7 @@ fn each_unsteered_route_has_its_reason_and_its_fallback() {
         &[
             ("10.0.0.0/8", 0.0, &[(0, 2), (1, 3)]),
             ("10.1.0.0/16", 0.1, &[(0, 2)]),
+            ("172.16.0.0/16", 0.0, ALL),
             ("10.2.0.0/16", 0.1, &[(0, 9), (1, 2)]),
             ("10.3.0.0/16", 0.1, &[(0, 3), (ON_NO_LINK, 1)]),
             ("10.3.3.0/24", 0.1, &[(2, 2)]),
@@ -63,7 +68,7 @@ fn each_unsteered_route_has_its_reason_and_its_fallback() {
         explanation
     };
     assert_has(&explained("10.0.0.0/7", "no_route")["notes"].to_string(), "6, starting with 10.0.0.0/8");
-    assert_eq!(explained("::ffff:10.9.0.1", "no_demand")["route"], "10.0.0.0/8");
+    assert_eq!(explained("::ffff:172.16.0.1", "no_demand")["route"], "172.16.0.0/16");
     assert_eq!(explained("10.1.0.1", "one_choice")["fallbacks"], json!([{"route": "10.0.0.0/8", "links": ["b"]}]));
     assert_eq!(explained("10.2.0.1", "one_choice")["tiers"], json!([["b"], ["a"]]));
     assert_eq!(explained("10.3.0.1", "not_egress")["leaves_by"], json!({"robust": null, "default": null}));
@@ -86,7 +91,13 @@ fn each_unsteered_route_has_its_reason_and_its_fallback() {
 fn each_steered_route_has_its_reason_and_the_published_ranking() {
     let site = site(
         "[[planner.prefer]]\nprefixes = ['10.2.0.0/16']\nlinks = ['b']",
-        &[("10.1.0.0/16", 8.0, &[(0, 2), (3, 3)]), ("10.2.0.0/16", 0.1, ALL), ("10.3.0.0/16", 0.1, &[(2, 2), (3, 2)])],
+        &[
+            ("10.1.0.0/16", 8.0, &[(0, 2), (3, 3)]),
+            ("10.2.0.0/16", 0.1, ALL),
+            ("10.3.0.0/16", 0.1, &[(2, 2), (3, 2)]),
+            ("172.16.0.0/12", 0.0, &[(0, 2), (3, 3)]),
+            ("172.16.0.0/16", 8.0, &[(1, 2)]),
+        ],
     );
     let daemon = site.run();
     let moved = wait_reason(&daemon, "10.1.0.1", "balance");
@@ -100,6 +111,21 @@ fn each_steered_route_has_its_reason_and_the_published_ranking() {
     assert_eq!(wait_reason(&daemon, "10.2.0.1", "preference")["leaves_by"]["robust"], "b");
     succeed(&mut site.command(&["drain", "c"]));
     assert_eq!(wait_reason(&daemon, "10.3.0.1", "drain")["leaves_by"]["robust"], "d");
+    wait_reason(&daemon, "172.17.0.1", "cover");
+
+    succeed(&mut site.command(&["freeze"]));
+    site.write("demand.csv", site.read("demand.csv").replace("10.1.0.0/16,", "10.2.0.0/16,"));
+    wait_reason(&daemon, "10.1.0.1", "quiet");
+    site.write(
+        "table.mrt",
+        dump(&[
+            ("10.1.0.0/16", 0.0, &[(1, 2)]),
+            ("10.2.0.0/16", 0.0, ALL),
+            ("10.3.0.0/16", 0.0, ALL),
+            ("172.16.0.0/16", 0.0, ALL),
+        ]),
+    );
+    assert_eq!(wait_reason(&daemon, "10.1.0.1", "ranked_links_down")["leaves_by"]["robust"], "b");
 }
 
 #[test]

@@ -24,6 +24,7 @@ fn the_page_follows_the_daemon_by_mouse_and_keyboard_and_shows_hostile_names_as_
 
     let mut router = BmpRouter::connect(daemon.address("routes.bmp_listen"), HOSTILE_ROUTER, &[0, 1, 2, 3]);
     browser.wait_text("h1", "Safe against any one failure, but two can overload a link");
+    browser.click("#groups button:nth-child(2)");
     browser.wait_text("#scenario h2", "If c and d fail");
     assert_has(&browser.wait_text("#health", HOSTILE_ROUTER), HOSTILE_FILE);
     assert_eq!(browser.value("$$('main img, main svg, main script').length"), 0);
@@ -33,7 +34,7 @@ fn the_page_follows_the_daemon_by_mouse_and_keyboard_and_shows_hostile_names_as_
     browser.click("#policy label:last-child");
     browser.click("[role=gridcell][aria-label='a and b: 120%, overloaded']");
     browser.wait_text("#scenario h2", "If a and b fail");
-    assert_has(&browser.wait_text("#scenario tbody tr:nth-child(3) td:nth-child(2)", "%"), "120%");
+    assert_has(&browser.wait_text("#scenario .scrolls tbody tr:nth-child(3) td:nth-child(3)", "%"), "120%");
     assert_has(&browser.wait_text("#scenario", "What limits the plan"), "40%");
     assert_has(&browser.value("getComputedStyle(document.activeElement).backgroundImage").to_string(), "repeating");
 

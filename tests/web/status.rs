@@ -14,8 +14,9 @@ fn the_verdict_follows_demand_from_safe_to_overloaded() {
     let site = Site::new(FROM_DUMP, &format!("max_moved_share = 1.0\n{POLICIES}"));
     let daemon = site.run();
     // The links have 10, 10, 20 and 40 Gbit/s: 20 are left after the worst two failures, and 40 after the worst one.
+    // The dump never shows the plan.
     for (gigabits, level, headline) in [
-        (12.0, "safe", "Safe against any one or two failures"),
+        (12.0, "unknown", "Safe against any one or two failures, once routers have the plan"),
         (24.0, "at_risk", "Safe against any one failure, but two can overload a link"),
         (48.0, "at_risk", "One failure can overload a link"),
         (96.0, "failing", "is overloaded now"),
@@ -42,7 +43,7 @@ fn stranded_traffic_and_lost_groups_are_not_safe_and_observing_judges_the_defaul
     assert_has(&succeed(&mut ask(&daemon, &["status"])), "Note: Observing only");
 
     write_even_demand(&site, 9e9);
-    wait_verdict(&daemon, "Safe against any one failure");
+    assert_eq!(wait_verdict(&daemon, "Safe against any one failure")["verdict"]["level"], "safe");
     site.write("table.mrt", Site::dump(|link, prefix| link > 0 || prefix.addr().is_ipv4()));
     wait_verdict(&daemon, "but losing a router or risk group can strand traffic");
     site.write("table.mrt", Site::dump(|link, prefix| link == 3 || prefix.addr().is_ipv4()));
@@ -86,9 +87,11 @@ fn status_tells_of_waiting_failed_links_drains_and_lost_feeds() {
 
 #[test]
 fn a_plan_that_cannot_be_published_is_not_called_safe() {
-    let site = Site::new(FROM_DUMP, "[[policies]]\nformat = 'bird'\npath = 'out/bird.conf'\ncheck = ['false']");
+    let refused = "[[policies]]\nformat = 'bird'\npath = 'out/bird.conf'\ncheck = ['false']";
+    let site = Site::new(FROM_DUMP, &format!("interval = '1h'\n{refused}"));
     write_even_demand(&site, 12e9);
-    let status = wait_verdict(&site.run(), "cannot be published");
+    let status = wait_verdict(&site.run(), "once routers have the plan");
+    assert_has(&status["caveats"].to_string(), "cannot be published");
     assert_eq!(status["verdict"]["level"], "unknown");
 }
 

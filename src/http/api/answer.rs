@@ -83,6 +83,14 @@ pub(super) fn is_unpublished(snapshot: &Snapshot) -> bool {
     snapshot.targets.iter().any(|target| target.error.is_some())
 }
 
+/// On how many ranked routes the feeds show the plan, and on how many they should.
+pub(super) fn uptake(snapshot: &Snapshot) -> Option<(usize, usize)> {
+    let (assessment, plan) = (snapshot.assessment.as_ref()?, snapshot.plan.as_ref()?);
+    let counts = assessment.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes));
+    // A plan is scored before routers can have it, so its first figures always show it as missing.
+    (scored_at(assessment) > plan.adopted_at + 1.0).then_some(counts)
+}
+
 /// Why the figures may not be what the routers do now, as sentences.
 pub(super) fn caveats(snapshot: &Snapshot) -> Vec<String> {
     let observing = snapshot.settings.policies.is_empty();

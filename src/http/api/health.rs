@@ -41,7 +41,9 @@ fn count(number: u64, noun: &str) -> String {
 }
 
 fn route_feeds(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
-    snapshot.routes.feeds.iter().map(|feed| {
+    let mut feeds = Vec::from_iter(&snapshot.routes.feeds);
+    feeds.sort_by_key(|feed| &feed.name);
+    feeds.into_iter().map(|feed| {
         let is_away = feed.kind == "bmp" && !feed.connected;
         let troubles = [(feed.stale, "stale"), (is_away, "down"), (feed.loading, "loading")];
         let mut detail = format!("{} from {}", count(feed.routes, "route"), count(feed.peers, "neighbour"));

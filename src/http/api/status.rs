@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::answer::{Policy, caveats, scored_at};
+use super::answer::{Policy, caveats, scored_at, uptake};
 use super::exposure::Exposure;
 use super::health::{Component, components};
 use super::verdict::Verdict;
@@ -105,17 +105,13 @@ impl Status {
 fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&Scored>) -> Vec<String> {
     let list = |label: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{label}: {}.", names.join(", ")));
     let named = |is: fn(&LinkStatus) -> bool| links.iter().filter(|link| is(link)).map(|link| &*link.name).collect();
-    let applied = snapshot.assessment.iter().flat_map(|assessment| &assessment.applied);
-    let (routes, shown) = applied.fold((0, 0), |(routes, shown), one| (routes + one.routes, shown + one.as_planned));
-    // A plan is scored before routers can have it, so its first figures always show it as missing.
-    let had_time = figures.zip(snapshot.plan.as_ref()).is_some_and(|(one, plan)| one.scored_at > plan.adopted_at + 1.0);
+    let uptake = uptake(snapshot).filter(|(shown, routes)| shown < routes);
     let unrouted = figures.filter(|figures| figures.unrouted_bps > figures.demand_bps / 100.0);
     let caveats = [
         list("Down", named(|link| link.state == "down")),
         list("Up, but with no routes", named(|link| link.state == "no_routes")),
         list("Drained", named(|link| link.drained)),
-        (had_time && shown < routes)
-            .then(|| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
+        uptake.map(|(shown, routes)| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
         unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
         snapshot.tally.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
         snapshot.tally.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),

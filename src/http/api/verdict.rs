@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::answer::{circumstances, is_of_earlier_plan, is_unpublished, waiting_for};
+use super::answer::{circumstances, is_of_earlier_plan, is_unpublished, uptake, waiting_for};
 use super::exposure::{Exposure, Worst};
 use crate::http::Snapshot;
 use crate::model::Bps;
@@ -57,9 +57,11 @@ impl Verdict {
                 Verdict { level, headline, detail: comparison(snapshot, assessment) }
             }
         };
-        if verdict.level == Level::Safe && is_unpublished(snapshot) {
+        // Feeds lag behind a change, so a few missing routes are only a caveat.
+        let is_missing = is_unpublished(snapshot) || uptake(snapshot).is_some_and(|(shown, all)| shown * 2 < all);
+        if verdict.level == Level::Safe && is_missing {
             verdict.level = Level::Unknown;
-            verdict.headline = "The plan is safe, but it cannot be published".to_owned();
+            verdict.headline += ", once routers have the plan";
         }
         verdict
     }

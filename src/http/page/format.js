@@ -2,6 +2,8 @@
 
 import { element, flagged } from "./dom.js";
 
+/** @type {Policy[]} */
+export const POLICIES = ["robust", "default"];
 /** @type {ByPolicy<string>} */
 export const POLICY_NAMES = { robust: "With the plan", default: "BGP alone" };
 

@@ -7,7 +7,7 @@ const CELL_PX = { least: 12, most: 120, tallest: 64, withFigure: 34 };
 const LETTER_PX = 7;
 const PAGE_ROWS = 10;
 
-/** @typedef {{heat: string, strands: boolean, figure: string, label: string}} Look */
+/** @typedef {{heat: string, style: string, strands: boolean, figure: string, label: string}} Look */
 
 export class Grid {
   /** @type {string[]} */ links = [];
@@ -112,12 +112,15 @@ export class Grid {
     this.#cells.forEach((cells, row) => {
       for (const header of this.#headers[row]) header.classList.toggle("down", down.includes(this.links[row]));
       for (let column = 0; column <= row; column++) {
-        const { heat, strands, figure, label } = lookOf(row, column);
+        const { heat, style, strands, figure, label } = lookOf(row, column);
         const text = hasFigures ? figure : "";
         for (const cell of [cells[column], this.#cells[column][row]]) {
-          if (cell.ariaLabel !== label) cell.ariaLabel = label;
-          if (cell.dataset.heat !== heat) cell.dataset.heat = heat;
           if (cell.textContent !== text) cell.textContent = text;
+          // The label says all that the colours do.
+          if (cell.ariaLabel === label) continue;
+          cell.ariaLabel = label;
+          cell.dataset.heat = heat;
+          cell.style.cssText = style;
           cell.toggleAttribute("data-strands", strands);
         }
       }

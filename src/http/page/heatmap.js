@@ -6,8 +6,8 @@ import { percent, rate } from "./format.js";
 import { Grid } from "./grid.js";
 import { showScenario } from "./scenario.js";
 
-/** The upper edge of each colour but the last; the legend in index.html names them. */
-const HEAT_STEPS = [0.5, 0.7, 0.85, 1, 1.25];
+/** The legend in index.html names it. */
+const FAR_OVER = 1.25;
 /** With more links than this, the map takes most of the width. */
 const SMALL_MAP = 12;
 
@@ -38,12 +38,13 @@ function choose(failed) {
   chosen = failed;
   grid.select(failed);
   showGroups();
-  showScenario(failed);
+  showScenario(failed, policy);
 }
 
 /** @param {number} omega */
 function heatOf(omega) {
-  return String(HEAT_STEPS.filter((step) => omega > step).length);
+  if (omega > 1) return { heat: omega > FAR_OVER ? "far-over" : "over", style: "" };
+  return { heat: "within", style: `--load: ${percent(omega)};` };
 }
 
 function paint() {
@@ -58,11 +59,11 @@ function paint() {
     const failed = row === column ? links[row] : `${links[column]} and ${links[row]}`;
     if (value === null) {
       const why = down.includes(links[row]) || down.includes(links[column]) ? "down already" : "not scored";
-      return { heat: "none", strands: false, figure: "–", label: `${failed}: ${why}` };
+      return { heat: "none", style: "", strands: false, figure: "–", label: `${failed}: ${why}` };
     }
-    const harms = `${value > 1 ? ", overloaded" : ""}${stranded ? `, ${rate(stranded)} stranded` : ""}`;
+    const harms = `${value > FAR_OVER ? ", far overloaded" : value > 1 ? ", overloaded" : ""}${stranded ? `, ${rate(stranded)} stranded` : ""}`;
     const figure = percent(value);
-    return { heat: heatOf(value), strands: Boolean(stranded), figure, label: `${failed}: ${figure}${harms}` };
+    return { ...heatOf(value), strands: Boolean(stranded), figure, label: `${failed}: ${figure}${harms}` };
   }, down);
 }
 
@@ -75,7 +76,8 @@ function showGroups() {
   };
   const groups = (map?.groups ?? []).map(({ name, links, outcome }) => {
     const { omega, unreachable_bps: stranded } = outcome[policy];
-    const figure = element("b", { "data-heat": heatOf(omega) }, percent(omega));
+    const { heat, style } = heatOf(omega);
+    const figure = element("b", { "data-heat": heat, style }, percent(omega));
     figure.toggleAttribute("data-strands", stranded > 0);
     return button(links, `All of ${name}`, figure);
   });
@@ -90,7 +92,7 @@ byId("groups").addEventListener("click", ({ target }) => {
 byId("policy").addEventListener("change", ({ target }) => {
   policy = /** @type {Policy} */ (/** @type {HTMLInputElement} */ (target).value);
   paint();
-  showGroups();
+  choose(chosen);
 });
 
 window.addEventListener("resize", paint);

@@ -1,7 +1,7 @@
 // The top of the page: the verdict, and the worst that each kind of failure can do.
 
 import { byId, element, fill, flagged, muted } from "./dom.js";
-import { POLICY_NAMES, ago, bar, count, percent, rate, scaleFor } from "./format.js";
+import { POLICIES, POLICY_NAMES, ago, bar, count, percent, rate, scaleFor } from "./format.js";
 
 /**
  * @param {Verdict} verdict
@@ -32,8 +32,8 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
   const card = (title, outcome, remark) => {
     const { omega } = outcome[inForce];
     const figure = element("strong", { class: omega > 1 ? "trouble" : "" }, percent(omega));
-    const versus = /** @type {Policy[]} */ (["robust", "default"]).flatMap((policy) => [
-      muted(POLICY_NAMES[policy].replace("With the plan", "Plan")),
+    const versus = POLICIES.flatMap((policy) => [
+      muted(policy === "robust" ? "Plan" : POLICY_NAMES[policy]),
       bar(outcome[policy].omega, policy, scale),
       element("span", {}, percent(outcome[policy].omega)),
     ]);

@@ -1,20 +1,24 @@
 // The chosen failure: each link's load under both policies, and what limits it.
 
 import { follower } from "./api.js";
-import { byId, element, facts, fill, flagged, muted, table } from "./dom.js";
-import { POLICY_NAMES, load, percent, rate, scaleFor } from "./format.js";
+import { byId, element, fill, flagged, muted, table } from "./dom.js";
+import { POLICIES, POLICY_NAMES, load, percent, rate, scaleFor } from "./format.js";
 
 /** With more links than this, the fullest come first. */
 const SHORT_LIST = 12;
 const NAMED = 4;
 
 /** @type {string[]} */ let chosen = [];
+/** @type {Policy} The one that orders a long list. */ let shown = "robust";
 
 const follow = follower(show, (message) => fill(byId("scenario"), heading(), muted(message)));
 
-/** @param {string[]} failed */
-export function showScenario(failed) {
-  chosen = failed;
+/**
+ * @param {string[]} failed
+ * @param {Policy} policy
+ */
+export function showScenario(failed, policy) {
+  [chosen, shown] = [failed, policy];
   follow(`scenarios/${failed.join("+") || "none"}`);
 }
 
@@ -24,37 +28,41 @@ function heading() {
   return element("h2", { "aria-live": "polite" }, chosen.length === 0 ? "With no failure" : title);
 }
 
-/** @param {Figures} figures */
-function describe({ omega, delta, unreachable_bps: stranded }) {
-  const text = `busiest link ${percent(omega)}, imbalance ${percent(delta)}`;
-  return flagged(stranded > 0 ? `${text}, ${rate(stranded)} stranded` : text, omega > 1 || stranded > 0);
+/** @param {Scenario} scenario */
+function summary({ outcome, floor }) {
+  /** @type {(omega: number) => Content} */
+  const busiest = (omega) => flagged(percent(omega), omega > 1);
+  const rows = POLICIES.map((policy) => {
+    const { omega, delta, unreachable_bps: stranded } = outcome[policy];
+    return [
+      POLICY_NAMES[policy],
+      busiest(omega),
+      percent(delta),
+      flagged(stranded ? rate(stranded) : "–", stranded > 0),
+    ];
+  });
+  const best = [muted("Best possible"), busiest(floor.omega), percent(floor.delta), ""];
+  return table(["Policy", ">Busiest", ">Imbalance", ">Stranded"], [...rows, best]);
 }
 
 /** @param {Scenario} scenario */
-function show({ outcome, floor, why, links, policy_in_force: inForce }) {
-  if (links.length > SHORT_LIST) links.sort((a, b) => b.utilization[inForce] - a.utilization[inForce]);
+function loads({ outcome, links }) {
+  if (links.length > SHORT_LIST) links.sort((a, b) => b.utilization[shown] - a.utilization[shown]);
   const scale = scaleFor([outcome.robust.omega, outcome.default.omega]);
-  const rows = links.map(({ name, state, capacity_bps: capacity, utilization }) => {
-    /** @param {Policy} policy */
-    const cell = (policy) =>
-      state === "up"
-        ? load(utilization[policy], policy, scale, capacity)
-        : element("span", { class: "load" }, muted(state));
-    return [element("span", { title: rate(capacity) }, name), cell("default"), cell("robust")];
-  });
+  const rows = links.map(({ name, state, capacity_bps: capacity, utilization }) => [
+    element("span", { title: rate(capacity) }, name),
+    ...POLICIES.map((policy) => (state === "up" ? load(utilization[policy], policy, scale, capacity) : muted(state))),
+  ]);
+  return table(["Link", ...POLICIES.map((policy) => POLICY_NAMES[policy])], rows);
+}
+
+/** @param {Scenario} scenario */
+function show(scenario) {
   fill(
     byId("scenario"),
     heading(),
-    facts([
-      [POLICY_NAMES.robust, describe(outcome.robust)],
-      [POLICY_NAMES.default, describe(outcome.default)],
-      ["Best possible", `busiest link ${percent(floor.omega)}`],
-    ]),
-    element("div", { class: "cause" }, element("h3", {}, "What limits the plan"), element("p", {}, why)),
-    element(
-      "div",
-      { class: "scrolls", tabindex: "0" },
-      table(["Link", POLICY_NAMES.default, POLICY_NAMES.robust], rows),
-    ),
+    element("div", { class: "summary" }, summary(scenario)),
+    element("div", { class: "cause" }, element("h3", {}, "What limits the plan"), element("p", {}, scenario.why)),
+    element("div", { class: "scrolls", tabindex: "0" }, loads(scenario)),
   );
 }

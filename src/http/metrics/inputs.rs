@@ -61,6 +61,7 @@ fn add_demand(page: &Page, snapshot: &Snapshot) -> Result<()> {
     let demand = &snapshot.demand;
     page.gauge("demand_file_age_seconds", "Time since the demand files changed.", demand.file_age_seconds)?;
     page.gauge("demand_bad_rows", "Rows skipped in the demand files.", demand.bad_rows as f64)?;
+    page.counters("demand_file_errors_total", "Refused demand files.", ["cause"], by_cause(&demand.file_errors))?;
     page.counters("flow_errors_total", "Bad input from flow exporters.", ["cause"], by_cause(&demand.errors))?;
     page.counters(
         "flow_skipped_records_total",

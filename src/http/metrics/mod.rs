@@ -15,7 +15,7 @@ pub fn render(snapshot: &Snapshot) -> Result<String> {
     links::add(&page, snapshot)?;
     inputs::add(&page, snapshot)?;
     if let Some(assessment) = &snapshot.assessment {
-        scenarios::add(&page, assessment, snapshot.settings.http.max_scenarios)?;
+        scenarios::add(&page, assessment, &snapshot.settings)?;
     }
     TextEncoder::new().encode_to_string(&page.0.gather())
 }

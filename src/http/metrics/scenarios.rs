@@ -7,6 +7,7 @@ use prometheus::Result;
 use super::Page;
 use crate::model::{Balance, Evaluation, LinkSet, Outcome};
 use crate::planner::{Assessment, ByPolicy};
+use crate::settings::Settings;
 
 /// A metric's last word, what it means, and how to read it from an outcome.
 pub(super) type Figure = (&'static str, &'static str, fn(&Outcome) -> f64);
@@ -17,11 +18,14 @@ pub(super) const FIGURES: [Figure; 3] = [
     ("unreachable_bps", "Demand with no live route, in bit/s", |outcome| outcome.unreachable),
 ];
 
-pub(super) fn add(page: &Page, assessment: &Assessment, max_scenarios: usize) -> Result<()> {
+pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> Result<()> {
     let problem = &assessment.situation.problem;
+    // An assessment outlives a reload for as long as there is nothing to score on.
+    let configured = assessment.link_set(settings.links.iter().map(|link| &link.name));
     let shown: Vec<(usize, String, String)> =
-        worth_showing(problem.scenarios(), &assessment.evaluations, max_scenarios)
+        worth_showing(problem.scenarios(), &assessment.evaluations, settings.http.max_scenarios)
             .map(|scenario| (scenario, problem.scenarios()[scenario]))
+            .filter(|&(_, failed)| failed.iter().all(|link| configured.contains(link)))
             .map(|(scenario, failed)| (scenario, problem.network().label(failed), failed.len().to_string()))
             .collect();
     page.gauge("scenarios", "Failure scenarios that the plan is scored on.", problem.scenarios().len() as f64)?;

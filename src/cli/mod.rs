@@ -6,6 +6,7 @@ mod control;
 mod demo;
 mod explain;
 mod failure;
+mod generate;
 mod init;
 mod inspect;
 mod logging;
@@ -64,6 +65,9 @@ enum Command {
     WhatIf(what_if::Args),
     #[command(flatten)]
     Control(control::Command),
+    /// Make the man pages or shell completions
+    #[command(subcommand)]
+    Generate(generate::Command),
 }
 
 #[derive(clap::Args)]
@@ -89,6 +93,7 @@ pub fn main() -> ExitCode {
         Command::Inspect(args) => inspect::run(&args, format),
         Command::Check(args) => check::run(&args, format),
         Command::Init(args) => init::run(&args, format),
+        Command::Generate(command) => generate::run(command),
     };
     result.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

@@ -23,10 +23,17 @@ pub fn refine(problem: &Problem, search: &Search) -> Plan {
     let mut plans: Vec<Plan> = coarse.into_iter().chain([greedy]).collect();
     plans.push(searcher.explore(&plans));
 
-    // The search's own sums have gathered rounding errors, so the evaluator has the last word.
     plans.push(Plan::default());
+    let best = best_safe(problem, &searcher, plans);
+    match searcher.settle(&best, Leeway::FREE, LEAST_GAIN) {
+        Some(settled) => best_safe(problem, &searcher, vec![settled, best]),
+        None => best,
+    }
+}
+
+/// The search's own sums gather rounding errors, so the evaluator has the last word. Among equals, the last plan wins.
+fn best_safe(problem: &Problem, searcher: &Searcher<'_>, plans: Vec<Plan>) -> Plan {
     let rated: Vec<_> = plans.into_par_iter().map(|plan| (evaluate(problem, &plan).summary(), plan)).collect();
     let safe = rated.into_iter().rev().filter(|(summary, _)| searcher.is_safe(summary));
-    let best = safe.min_by(|a, b| a.0.score().total_cmp(&b.0.score())).map(|(_, plan)| plan).unwrap_or_default();
-    searcher.settle(&best, Leeway::FREE, LEAST_GAIN).unwrap_or(best)
+    safe.min_by(|a, b| a.0.score().total_cmp(&b.0.score())).map(|(_, plan)| plan).unwrap_or_default()
 }

@@ -1,7 +1,7 @@
 //! `revise`: what changes, and what does not.
 
 use evenkeel::internals::model::{Plan, Problem};
-use evenkeel::internals::solver::{Calm, Revision, Search, moved_share, refine, revise};
+use evenkeel::internals::solver::{Calm, Revision, Search, evaluate, moved_share, refine, revise};
 use serde_json::json;
 
 use crate::oracle::{arbitrary_plan, assert_valid, awkward};
@@ -34,6 +34,8 @@ fn any_plan_is_repaired_and_then_left_alone() {
         let problem = awkward(seed, 6, 24);
         let plan = revise(&problem, &arbitrary_plan(&problem, seed), &search, &UNCAPPED).plan;
         assert_valid(&problem, &plan, search.max_ranks);
+        let [found, default] = [&plan, &Plan::default()].map(|plan| evaluate(&problem, plan).summary().worst.omega);
+        assert!(found <= default * (1.0 + 1e-9), "seed {seed}");
         assert_eq!(revise(&problem, &plan, &search, &UNCAPPED), unchanged(&plan), "seed {seed}");
     }
 }

@@ -83,6 +83,8 @@ pub struct Step {
     pub plan: Plan,
     /// As a share of the score. Coming back down to the default's worst ω counts for a great deal.
     pub gain: f64,
+    /// The score itself falls by more than [`UPHEAVAL`].
+    upheaval: bool,
 }
 
 /// Each item's ranking, and what the search minimises.
@@ -145,7 +147,7 @@ impl<'a> Searcher<'a> {
     pub fn step(&mut self, from: &Plan, leeway: Leeway) -> Step {
         self.space.admit(std::slice::from_ref(from));
         let gentle = self.step_in(GENTLE, from, leeway);
-        if gentle.gain <= UPHEAVAL {
+        if !gentle.upheaval {
             return gentle;
         }
         let thorough = self.step_in(THOROUGH, from, leeway);
@@ -167,9 +169,10 @@ impl<'a> Searcher<'a> {
             found = found.better(Found { objective: terms.objective(&self.default, &usage), rankings });
         }
         let (after, _) = measure(space, &terms, &found.rankings);
+        let upheaval = after.score() < before.score() * (1.0 - UPHEAVAL);
         let [before, after] = [before, after].map(|summary| terms::merit(&summary, terms.ceiling));
         let gain = if after < before && before > 0.0 { 1.0 - after / before } else { 0.0 };
-        Step { plan: self.plan(found.rankings, &terms.anchor, from), gain }
+        Step { plan: self.plan(found.rankings, &terms.anchor, from), gain, upheaval }
     }
 
     /// Takes steps while each gains `min_gain`, and returns where they lead, if any does.

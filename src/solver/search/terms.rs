@@ -76,9 +76,11 @@ impl Terms {
     }
 }
 
-/// The score, with a steep penalty for a worst ω above the ceiling.
+/// The score, except that a plan whose worst ω is above the ceiling ranks behind all that keep to it.
 pub fn merit(summary: &Summary, ceiling: f64) -> f64 {
-    summary.score() + BREACH * breach(summary, ceiling)
+    let breach = breach(summary, ceiling);
+    // None of the score's six terms exceeds the worst ω.
+    summary.score() + if breach > 0.0 { 6.0 * ceiling + BREACH * breach } else { 0.0 }
 }
 
 /// How far the worst ω is above the ceiling.

@@ -126,7 +126,7 @@ fn coarse_and_refined_reach_2_on_a_sample_of_sizes() {
 }
 
 #[test]
-#[ignore = "needs an optimised build, or a few minutes"]
+#[ignore = "needs a minute or two"]
 fn coarse_and_refined_reach_2_on_all_sizes() {
     assert_two_is_reached(all_sizes());
 }

@@ -4,7 +4,7 @@ use super::space::Space;
 
 // A unit of work is about a nanosecond on one core of a current server.
 const BASE_WORK: f64 = 2.5e8;
-const WORK_PER_ITEM: f64 = 1.5e4;
+const WORK_PER_ITEM: f64 = 1.1e4;
 const WORK_PER_CELL: f64 = 500.0;
 /// More rounds than this gain nothing, however small the problem.
 const MOST_ROUNDS: f64 = 2000.0;

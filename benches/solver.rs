@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use evenkeel::internals::model::{Plan, Problem, Summary};
 use evenkeel::internals::settings::PlannerSettings;
 use evenkeel::internals::solver::{Calm, Search, evaluate, floors, greedy, moved_share, refine, revise, write_problem};
+use rustix::time::{ClockId, clock_gettime};
 use shapes::{EDGE, PAPER, Shape, with_noise};
 
 const SEARCH: Search = Search { effort: 1.0, max_ranks: None };
@@ -36,9 +37,16 @@ fn header(columns: &[&str]) {
     println!("| {} |\n|---|{}", columns.join(" | "), "--:|".repeat(columns.len() - 1));
 }
 
-fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
-    let started = Instant::now();
-    (work(), started.elapsed().as_secs_f64())
+/// In seconds. On a busy machine only the CPU time means much.
+struct Time {
+    wall: f64,
+    cpu: f64,
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, Time) {
+    let cpu = || Duration::try_from(clock_gettime(ClockId::ProcessCPUTime)).unwrap();
+    let (started, spent) = (Instant::now(), cpu());
+    (work(), Time { wall: started.elapsed().as_secs_f64(), cpu: (cpu() - spent).as_secs_f64() })
 }
 
 fn score(problem: &Problem, plan: &Plan) -> f64 {
@@ -63,20 +71,8 @@ fn table3() {
 }
 
 fn shapes() {
-    header(&[
-        "Shape",
-        "Links",
-        "Prefixes",
-        "Default",
-        "Greedy",
-        "Refined",
-        "Floor",
-        "Steered",
-        "Greedy s",
-        "Cold s",
-        "Warm ÷ cold",
-        "Floor s",
-    ]);
+    header(&["Shape", "Links", "Prefixes", "Default", "Greedy", "Refined", "Floor", "Steered"]);
+    let mut times = Vec::new();
     for shape in PAPER.into_iter().chain(EDGE) {
         let problem = shape.generate(1);
         let (by_greedy, greedy_time) = timed(|| greedy(&problem));
@@ -84,12 +80,19 @@ fn shapes() {
         let (floors, floor_time) = timed(|| floors(&problem));
         let noisy = with_noise(&problem, 0.05, 1);
         let (_, warm) = timed(|| revise(&noisy, &plan, &SEARCH, &uncapped()));
+        times.push((shape.name, cold, warm, greedy_time.cpu, floor_time.cpu));
         let [default, greedy, refined] = [&Plan::default(), &by_greedy, &plan].map(|plan| score(&problem, plan));
         let floor = Summary::of(floors.into_iter().map(|floor| floor.balance)).score();
         let digits = if floor < 10.0 { 3 } else { 1 };
         print!("| {} | {} | {} ", shape.name, problem.links().len(), shape.prefixes);
         [default, greedy, refined, floor].iter().for_each(|score| print!("| {score:.digits$} "));
-        println!("| {} | {greedy_time:.3} | {cold:.2} | {:.2} | {floor_time:.3} |", plan.rankings.len(), warm / cold);
+        println!("| {} |", plan.rankings.len());
+    }
+    println!();
+    header(&["Shape", "Cold s", "Warm s", "Cold CPU s", "Warm ÷ cold CPU", "Greedy CPU s", "Floor CPU s"]);
+    for (name, cold, warm, greedy, floor) in times {
+        print!("| {name} | {:.2} | {:.2} ", cold.wall, warm.wall);
+        println!("| {:.2} | {:.2} | {greedy:.3} | {floor:.3} |", cold.cpu, warm.cpu / cold.cpu);
     }
 }
 
@@ -111,13 +114,13 @@ fn calm() {
 }
 
 fn scaling() {
-    header(&["Prefixes", "Cold s", "Against a tenth"]);
+    header(&["Prefixes", "Cold s", "Cold CPU s", "CPU against a tenth"]);
     let mut before = None;
     for prefixes in [1_000, 10_000, 100_000, 1_000_000] {
         let problem = Shape { prefixes, ..EDGE[1] }.generate(1);
         let (_, time) = timed(|| refine(&problem, &SEARCH));
-        let growth = before.replace(time).map_or(String::new(), |before| format!("{:.1}×", time / before));
-        println!("| {prefixes} | {time:.2} | {growth} |");
+        let growth = before.replace(time.cpu).map_or(String::new(), |before| format!("{:.1}×", time.cpu / before));
+        println!("| {prefixes} | {:.2} | {:.2} | {growth} |", time.wall, time.cpu);
     }
 }
 
@@ -140,5 +143,6 @@ fn memory() {
         peak * 1024_u64
     });
     header(&["Shape", "File MB", "Seconds", "Peak MB"]);
-    println!("| huge | {} | {time:.1} | {} |", file.as_file().metadata().unwrap().len() / 1_000_000, peak / 1_000_000);
+    let size = file.as_file().metadata().unwrap().len();
+    println!("| huge | {} | {:.1} | {} |", size / 1_000_000, time.wall, peak / 1_000_000);
 }

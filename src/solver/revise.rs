@@ -57,12 +57,11 @@ fn repair(problem: &Problem, previous: &Plan, max_ranks: usize) -> Plan {
     let rankings = previous.rankings.iter().filter_map(|(&id, ranking)| {
         let entry = problem.entry(id);
         let tier = |link: &LinkId| entry.default.iter().position(|other| other == link).map(|at| entry.tier_at[at]);
-        if ranking.len() <= max_ranks && ranking.iter().map(tier).zip(entry.tier_at).all(|(is, due)| is == Some(*due)) {
-            return Some((id, ranking.clone()));
-        }
         let mut order = full_order(&entry, ranking);
-        order.sort_by_key(tier);
-        stated(problem, id, order, max_ranks)
+        order.retain(|link| tier(link).is_some());
+        order.sort_by_cached_key(tier);
+        let valid = (1..=max_ranks).contains(&ranking.len()) && order.starts_with(ranking);
+        if valid { Some((id, ranking.clone())) } else { stated(problem, id, order, max_ranks) }
     });
     let mut plan = Plan { rankings: rankings.collect() };
     let mut holders: Vec<PrefixId> = plan.rankings.keys().copied().filter(|&id| !problem.entry(id).reserved).collect();

@@ -1,6 +1,6 @@
 //! `revise`: what changes, and what does not.
 
-use evenkeel::internals::model::{Plan, Problem};
+use evenkeel::internals::model::{LinkId, Plan, PrefixId, Problem, Ranking};
 use evenkeel::internals::solver::{Calm, Revision, Search, evaluate, moved_share, refine, revise};
 use serde_json::json;
 
@@ -52,6 +52,20 @@ fn repairs_ignore_the_cap_and_keep_what_they_can() {
         revise(&problem, &Plan::from_names(&problem, &rankings), &QUICK, &Calm { min_gain: 1.0, max_moved_share: 0.0 });
     assert_eq!(json!(revision.plan.to_names(&problem)), json!({"10.0.0.0/16": ["b", "a", "c"]}));
     assert_eq!((revision.repaired, revision.improved), (2, false));
+}
+
+#[test]
+fn empty_rankings_and_links_without_a_route_are_repaired_too() {
+    let links = ["a", "b", "c"].map(|name| json!({"name": name, "capacity": 10}));
+    let problem = parse(&json!({"links": links, "prefixes": [
+        {"prefix": "10.0.0.0/16", "demand": 2, "tiers": [["a", "b"]]},
+        {"prefix": "10.1.0.0/16", "demand": 1, "tiers": []},
+    ]}));
+    let rankings = [[2, 1, 1].map(LinkId).into_iter().collect(), Ranking::new()];
+    let previous = Plan { rankings: (0..).map(PrefixId).zip(rankings).collect() };
+    let revision = revise(&problem, &previous, &QUICK, &UNCAPPED);
+    assert_eq!(json!(revision.plan.to_names(&problem)), json!({"10.0.0.0/16": ["b", "a"]}));
+    assert_eq!(revision.repaired, 2);
 }
 
 /// Revises the empty plan until it rests, checking the cap at each step. Returns the last revision and the steps taken.

@@ -45,7 +45,7 @@ fn stranded_traffic_and_lost_groups_are_not_safe_and_observing_judges_the_defaul
     write_even_demand(&site, 9e9);
     assert_eq!(wait_verdict(&daemon, "Safe against any one failure")["verdict"]["level"], "safe");
     site.write("table.mrt", Site::dump(|link, prefix| link > 0 || prefix.addr().is_ipv4()));
-    wait_verdict(&daemon, "but losing a router or risk group can strand traffic");
+    wait_verdict(&daemon, "one link failure, but losing a router or risk group can strand traffic");
     site.write("table.mrt", Site::dump(|link, prefix| link == 3 || prefix.addr().is_ipv4()));
     let single =
         &wait_verdict(&daemon, "One failure can strand traffic")["figures"]["exposure"][0]["outcome"]["default"];

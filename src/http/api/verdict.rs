@@ -81,15 +81,18 @@ fn failing_now(snapshot: &Snapshot) -> Option<String> {
 
 fn outlook(snapshot: &Snapshot, assessment: &Assessment, exposure: &[Exposure], some_down: bool) -> (Level, String) {
     let more = if some_down { " more" } else { "" };
+    let harm = |kind: &Exposure| harm(snapshot.in_force(&kind.outcome));
+    // Losing a router is one failure too, so the claim must then be narrower.
+    let link = if exposure.iter().any(|kind| kind.failures.is_none() && harm(kind).is_some()) { " link" } else { "" };
     let safe_against = |failures: usize| match failures {
         0 => "Safe now".to_owned(),
-        1 => format!("Safe against any one{more} failure"),
-        2 => format!("Safe against any one or two{more} failures"),
-        _ => format!("Safe against any {failures}{more} failures"),
+        1 => format!("Safe against any one{more}{link} failure"),
+        2 => format!("Safe against any one or two{more}{link} failures"),
+        _ => format!("Safe against any {failures}{more}{link} failures"),
     };
     let mut survived = 0;
     for kind in exposure {
-        let Some(harm) = harm(snapshot.in_force(&kind.outcome)) else {
+        let Some(harm) = harm(kind) else {
             survived = kind.failures.unwrap_or(survived);
             continue;
         };

@@ -2,7 +2,7 @@
 
 import { element } from "./dom.js";
 
-const CELL_PX = { least: 12, most: 120, tallest: 64, withFigure: 34 };
+const CELL_PX = { least: 12, most: 120, tallest: 64, withFigure: 26, withUnit: 40 };
 /** Roughly, at the labels' size. */
 const LETTER_PX = 7;
 const PAGE_ROWS = 10;
@@ -108,12 +108,14 @@ export class Grid {
    * @param {string[]} down
    */
   paint(lookOf, down) {
-    const hasFigures = this.#fit() >= CELL_PX.withFigure;
+    const width = this.#fit();
+    /** @param {string} figure */
+    const shorten = (figure) => (width < CELL_PX.withUnit ? figure.replace("%", "") : figure);
     this.#cells.forEach((cells, row) => {
       for (const header of this.#headers[row]) header.classList.toggle("down", down.includes(this.links[row]));
       for (let column = 0; column <= row; column++) {
         const { heat, style, strands, figure, label } = lookOf(row, column);
-        const text = hasFigures ? figure : "";
+        const text = width < CELL_PX.withFigure ? "" : shorten(figure);
         for (const cell of [cells[column], this.#cells[column][row]]) {
           if (cell.textContent !== text) cell.textContent = text;
           // The label says all that the colours do.
@@ -133,7 +135,7 @@ export class Grid {
     const label = Math.min(longest + 10, 150, box.clientWidth / 4);
     const share = Math.floor((box.clientWidth - label) / this.links.length);
     const cell = Math.min(Math.max(share, CELL_PX.least), CELL_PX.most);
-    const tall = Math.min(cell, CELL_PX.tallest, Math.max(CELL_PX.withFigure, Math.floor(300 / this.links.length)));
+    const tall = Math.min(cell, CELL_PX.tallest, Math.max(CELL_PX.withUnit, Math.floor(300 / this.links.length)));
     box.style.cssText = `--cell: ${cell}px; --tall: ${tall}px; --label: ${label}px;`;
     this.#root.classList.toggle("dense", cell < 20);
     this.#root.classList.toggle("upright", longest > cell);

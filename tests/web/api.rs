@@ -46,6 +46,12 @@ fn scenarios_and_the_heat_map_agree_with_the_metrics_and_the_plan_with_its_file(
     assert_eq!(plan["rankings"], site.plan()["rankings"]);
     let last = get(&daemon, &format!("plan?offset={}", number(&plan["total"]) - 1.0));
     assert_eq!(last["rankings"].as_object().unwrap().len(), 1);
+
+    crate::support::succeed(&mut site.command(&["neutral"]));
+    daemon.wait("the neutral plan", || (get(&daemon, "plan")["total"] == 0).then_some(()));
+    let blames_the_hold =
+        || get(&daemon, "scenarios/none")["why"].to_string().contains("The plan is held").then_some(());
+    daemon.wait("the neutral plan's figures", blames_the_hold);
 }
 
 #[test]

@@ -91,7 +91,7 @@ async fn scenario(
 ) -> Reply {
     parameters.only([])?;
     let Path(failed) = failed.map_err(ApiError::bad_request)?;
-    api.reads.answer(move |snapshot| Answer::new(snapshot, |scored| scenarios::detail(scored, &failed))).await
+    api.reads.answer(move |snapshot| Answer::new(snapshot, |scored| scenarios::detail(snapshot, scored, &failed))).await
 }
 
 async fn heatmap(State(api): State<Api>, parameters: Parameters) -> Reply {

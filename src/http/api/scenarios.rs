@@ -4,12 +4,12 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
-use super::ApiError;
 use super::parameters::Page;
+use super::{ApiError, percent};
 use crate::http::Snapshot;
 use crate::model::{Balance, Evaluation, LinkName, LinkSet, Outcome};
 use crate::planner::{Assessment, ByPolicy, Figures, failed_links};
-use crate::solver::Cause;
+use crate::solver::{Cause, ScenarioReport};
 
 #[derive(Serialize)]
 pub struct Scenario {
@@ -22,16 +22,27 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    fn new(assessment: &Assessment, scenario: usize) -> Scenario {
+    fn new(snapshot: &Snapshot, assessment: &Assessment, scenario: usize) -> Scenario {
         let report = &assessment.report.scenarios[scenario];
         Scenario {
             failed: report.failed.clone(),
             outcome: assessment.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
             floor: report.floor,
             cause: report.cause.clone(),
-            why: report.cause.to_string(),
+            why: why(snapshot, report),
         }
     }
+}
+
+/// The solver blames any gap to the floor on itself, but the daemon may know better.
+fn why(snapshot: &Snapshot, report: &ScenarioReport) -> String {
+    let limit = match report.cause {
+        Cause::Compromise { .. } if snapshot.plan.is_none() => "There is no plan yet",
+        Cause::Compromise { .. } if snapshot.hold.is_some() => "The plan is held, and may be out of date",
+        Cause::Compromise { .. } if !snapshot.controls.drained.is_empty() => "The plan avoids drained links",
+        _ => return report.cause.to_string(),
+    };
+    format!("{limit}; the floor is {}.", percent(report.floor.omega))
 }
 
 #[derive(Serialize)]
@@ -45,7 +56,8 @@ pub fn list(snapshot: &Snapshot, assessment: &Assessment, Page { offset, limit }
     let outcomes = &snapshot.in_force(&assessment.evaluations).outcomes;
     let mut order: Vec<_> = outcomes.iter().map(Figures::of).enumerate().collect();
     order.sort_by(|(_, a), (_, b)| b.severity(a));
-    let scenarios = order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(assessment, scenario));
+    let scenarios =
+        order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(snapshot, assessment, scenario));
     List { total: order.len(), offset, scenarios: scenarios.collect() }
 }
 
@@ -66,7 +78,7 @@ struct LinkLoad {
     utilization: ByPolicy<f64>,
 }
 
-pub fn detail(assessment: &Assessment, names: &str) -> Result<Detail, ApiError> {
+pub fn detail(snapshot: &Snapshot, assessment: &Assessment, names: &str) -> Result<Detail, ApiError> {
     let (settings, problem) = (&assessment.situation.settings, &assessment.situation.problem);
     let named = failed_links(settings, names).map_err(ApiError::not_found)?;
     // A link that is down already is down in every scenario.
@@ -78,7 +90,7 @@ pub fn detail(assessment: &Assessment, names: &str) -> Result<Detail, ApiError> 
             problem.network().label(failed)
         ))
     })?;
-    let scored = Scenario::new(assessment, scenario);
+    let scored = Scenario::new(snapshot, assessment, scenario);
     let links = problem.links().iter().enumerate().map(|(position, link)| {
         let load_bps = assessment.evaluations.map(|evaluation| evaluation.outcomes[scenario].loads[position]);
         LinkLoad {

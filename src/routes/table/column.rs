@@ -1,6 +1,5 @@
-//! A map from prefix numbers to path numbers: a hash map for a few routes, four bytes a prefix for many.
+//! A map from prefix numbers to path numbers: a hash map for a few routes, two bytes a prefix for many.
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -14,8 +13,38 @@ const DENSE_FROM: usize = 1024;
 #[derive(Clone)]
 pub enum Column {
     Sparse(Arc<HashMap<u32, u32>>),
-    /// Holds each path number plus one.
-    Dense(Paged<Option<NonZeroU32>>),
+    Dense(Cells),
+}
+
+/// A cell holds 0 for no route, or the path number plus one, or [`WIDE`] if that number is in `wide`.
+#[derive(Clone, Default)]
+pub struct Cells {
+    narrow: Paged<u16>,
+    wide: Paged<u32>,
+}
+
+const WIDE: u16 = u16::MAX;
+
+impl Cells {
+    fn decode(&self, prefix: u32, cell: u16) -> Option<u32> {
+        if cell == WIDE { Some(self.wide.get(prefix)) } else { cell.checked_sub(1).map(u32::from) }
+    }
+
+    fn set(&mut self, prefix: u32, path: Option<u32>) {
+        let cell = path.map_or(0, |path| u16::try_from(path + 1).unwrap_or(WIDE));
+        self.narrow.set(prefix, cell);
+        if let (WIDE, Some(path)) = (cell, path) {
+            self.wide.set(prefix, path);
+        }
+    }
+
+    fn visit_page(&self, first: u32, page: &[u16], visit: &mut impl FnMut(u32, u32)) {
+        for (prefix, &cell) in (first..).zip(page) {
+            if let Some(path) = self.decode(prefix, cell) {
+                visit(prefix, path);
+            }
+        }
+    }
 }
 
 impl Default for Column {
@@ -28,7 +57,7 @@ impl Column {
     pub fn get(&self, prefix: u32) -> Option<u32> {
         match self {
             Column::Sparse(map) => map.get(&prefix).copied(),
-            Column::Dense(cells) => cells.get(prefix).map(|cell| cell.get() - 1),
+            Column::Dense(cells) => cells.decode(prefix, cells.narrow.get(prefix)),
         }
     }
 
@@ -36,14 +65,14 @@ impl Column {
         match (self, path) {
             (Column::Sparse(map), Some(path)) => _ = Arc::make_mut(map).insert(prefix, path),
             (Column::Sparse(map), None) => _ = Arc::make_mut(map).remove(&prefix),
-            (Column::Dense(cells), _) => cells.set(prefix, path.and_then(|path| NonZeroU32::new(path + 1))),
+            (Column::Dense(cells), _) => cells.set(prefix, path),
         }
     }
 
     /// Turns dense if that is smaller, given how many prefixes there are in all.
     pub fn fit(&mut self, prefixes: usize) {
         if matches!(self, Column::Sparse(map) if map.len() >= DENSE_FROM.max(prefixes / 8)) {
-            let sparse = std::mem::replace(self, Column::Dense(Paged::default()));
+            let sparse = std::mem::replace(self, Column::Dense(Cells::default()));
             sparse.for_each(|prefix, path| self.set(prefix, Some(path)));
         }
     }
@@ -51,7 +80,9 @@ impl Column {
     pub fn for_each(&self, mut visit: impl FnMut(u32, u32)) {
         match self {
             Column::Sparse(map) => map.iter().for_each(|(&prefix, &path)| visit(prefix, path)),
-            Column::Dense(cells) => cells.pages().for_each(|(first, page)| visit_page(first, page, &mut visit)),
+            Column::Dense(cells) => {
+                cells.narrow.pages().for_each(|(first, page)| cells.visit_page(first, page, &mut visit))
+            }
         }
     }
 
@@ -63,16 +94,8 @@ impl Column {
                 false
             }
             Column::Dense(cells) => {
-                cells.pop_page().map(|(first, page)| visit_page(first, &page, &mut visit)).is_some()
+                cells.narrow.pop_page().map(|(first, page)| cells.visit_page(first, &page, &mut visit)).is_some()
             }
-        }
-    }
-}
-
-fn visit_page(first: u32, page: &[Option<NonZeroU32>], visit: &mut impl FnMut(u32, u32)) {
-    for (prefix, cell) in (first..).zip(page) {
-        if let Some(cell) = cell {
-            visit(prefix, cell.get() - 1);
         }
     }
 }
@@ -89,9 +112,9 @@ impl PrefixSet {
             match column {
                 Column::Sparse(map) => map.keys().for_each(|&prefix| set.add(prefix / 64, 1 << (prefix % 64))),
                 Column::Dense(cells) => {
-                    let runs = cells.pages().flat_map(|(first, page)| (first / 64..).zip(page.chunks(64)));
+                    let runs = cells.narrow.pages().flat_map(|(first, page)| (first / 64..).zip(page.chunks(64)));
                     for (word, run) in runs {
-                        set.add(word, run.iter().rfold(0, |bits, cell| bits << 1 | u64::from(cell.is_some())));
+                        set.add(word, run.iter().rfold(0, |bits, cell| bits << 1 | u64::from(*cell != 0)));
                     }
                 }
             }

@@ -1,4 +1,4 @@
-//! Routes in memory, at about four bytes each.
+//! Routes in memory, at about two bytes each.
 //!
 //! A [`Store`] numbers every prefix once. A [`Table`] holds one neighbour's routes of one family and view, as a
 //! [`Column`] from prefix numbers to the numbers of its few distinct [`Path`]s. Columns are copied on write, page by

@@ -66,6 +66,17 @@ fn churn_through_new_prefixes_and_paths_reuses_their_numbers() {
 }
 
 #[test]
+fn a_dense_column_holds_path_numbers_of_any_size() {
+    let mut column = Column::Dense(Default::default());
+    for path in [Some(70_000), Some(65_533), Some(65_534), Some(65_535), None, Some(0)] {
+        column.set(5000, path);
+        let mut visited = None;
+        column.for_each(|prefix, path| visited = Some((prefix, path)));
+        assert_eq!((column.get(5000), visited), (path, path.map(|path| (5000, path))));
+    }
+}
+
+#[test]
 fn the_route_limit_does_not_count_dropped_tables() {
     let mut store = Store::new(10);
     let mut fill = |count| {

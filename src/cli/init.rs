@@ -59,6 +59,7 @@ fn sources(survey: &Survey, peer: &PeerSurvey, dump: &Path) -> String {
     if survey.kind == "mrt" {
         // A JSON string is a TOML string too, once DEL is escaped.
         let pattern = json!(glob::Pattern::escape(&dump.to_string_lossy())).to_string().replace('\x7f', "\\u007f");
+        text += "# BIRD dumps each family to its own file: add the other file here, and its neighbours below.\n";
         text += &format!("mrt = [{pattern}]\n");
         text += "# other_neighbors = \"ignore\"  # for a route collector's dump, if you keep only some of the links\n";
     } else {

@@ -64,6 +64,7 @@ impl Speaker {
         })
     }
 
+    #[cfg(feature = "internals")]
     pub fn withdraw(&self, view: View, prefixes: &[IpNet]) -> Vec<u8> {
         self.for_each_list(view, prefixes, withdrawal)
     }

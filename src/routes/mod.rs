@@ -35,7 +35,7 @@ pub use decision::{Decision, Offer};
 pub use holding::View;
 pub use input::RouteError;
 pub use snapshot::RouteSnapshot;
-pub use status::{FamilyStatus, FeedStatus, RouteStatus, UnlinkedNeighbor};
+pub use status::{FamilyStatus, FeedStatus, RouteStatus};
 pub use survey::{PeerSurvey, Survey, survey};
 
 use attach::attach;

@@ -147,7 +147,24 @@ fn tables_with_no_index_are_told_apart_by_their_neighbours_and_record_numbers() 
     let mut folder = Folder::new("");
     folder.put("one", &[legacy(100, 0, 0, 1), legacy(101, 1, 1, 1), legacy(200, 0, 1, 1)].concat()).unwrap();
     folder.put("two", &legacy(300, 0, 1, 2)).unwrap();
-    assert_eq!(folder.orders(["100.0.0.0/24", "100.0.1.0/24"]), ["", "ab"]);
+    folder.put("unnumbered", &[legacy(400, 0, 0, 3), legacy(401, 0, 1, 3)].concat()).unwrap();
+    assert_eq!(folder.orders(["100.0.0.0/24", "100.0.1.0/24"]), ["c", "abc"]);
+}
+
+#[test]
+fn generic_records_give_their_unicast_routes_only() {
+    let generic = |subtype, safi, nlri: &[u8], hops| {
+        let attributes = via(&neighbor(1), hops).attributes();
+        let entry = [0, 1, 0, 0, 0, 0, 0, 0, 0, attributes.len() as u8];
+        record(1, 13, subtype, &[&[0, 0, 0, 0, 0, 1, safi], nlri, &entry, &attributes].concat())
+    };
+    let paths = [1, 2].map(|id| generic(12, 1, &[0, 0, 0, id, 8, 11], id.into())).concat();
+    let mut folder = Folder::new("");
+    folder
+        .put("t", &[dump(1, 1, &[1], &[]), generic(6, 1, &[8, 10], 1), paths, generic(6, 128, &[8, 12], 1)].concat())
+        .unwrap();
+    assert_eq!(folder.orders(["10.0.0.0/8", "11.0.0.0/8", "12.0.0.0/8"]), ["a", "a", ""]);
+    assert_eq!(folder.border.decide("11.0.0.0/8").offers[0].as_hops, 1);
 }
 
 #[test]

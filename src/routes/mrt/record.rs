@@ -88,6 +88,8 @@ pub enum Record<'a> {
     /// A prefix's routes, to be read with [`read_entry`].
     Rib {
         prefix: IpNet,
+        /// The generic subtype has its path id here, and none in the entries.
+        shared_id: Option<u32>,
         count: u16,
         has_ids: bool,
         entries: Cursor<'a>,
@@ -170,8 +172,9 @@ fn rib(mut body: Cursor<'_>, subtype: u16) -> Option<Record<'_>> {
         _ => unicast(body.u16()?, body.u8()?),
     };
     let Some(family) = family else { return Some(Record::Other) };
+    let shared_id = if subtype == 12 { Some(body.u32()?) } else { None };
     let (prefix, count) = (read_prefix(&mut body, family)?, body.u16()?);
-    Some(Record::Rib { prefix, count, has_ids: subtype >= 8, entries: body })
+    Some(Record::Rib { prefix, shared_id, count, has_ids: matches!(subtype, 8 | 10), entries: body })
 }
 
 fn table_dump(mut body: Cursor<'_>, afi: u16) -> Option<Record<'_>> {

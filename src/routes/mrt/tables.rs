@@ -100,7 +100,7 @@ impl FileReader<'_> {
             Record::Index { router_id, view, neighbors } => {
                 self.start_section(time, Some(router_id).filter(|id| !id.is_unspecified()), view, neighbors)?;
             }
-            Record::Rib { prefix, count, has_ids, mut entries } => {
+            Record::Rib { prefix, shared_id, count, has_ids, mut entries } => {
                 let section = self.section.as_mut().filter(|section| section.legacy.is_none());
                 let section = section.ok_or("routes come before any peer index; the start of the dump is missing")?;
                 let store = &mut *self.store.lock();
@@ -108,7 +108,8 @@ impl FileReader<'_> {
                 for _ in 0..count {
                     let (position, id, attributes) =
                         read_entry(&mut entries, has_ids).ok_or("a route runs past its record; the file is corrupt")?;
-                    let kept = section.add(position.into(), (prefix, id), attributes, self.rules, store)?;
+                    let kept =
+                        section.add(position.into(), (prefix, id.or(shared_id)), attributes, self.rules, store)?;
                     self.contents.malformed += u64::from(!kept);
                 }
                 if !entries.is_empty() {
@@ -137,7 +138,7 @@ impl FileReader<'_> {
         sequence: Option<u16>,
         neighbor: Neighbor,
     ) -> Result<(&mut Section, usize), String> {
-        let restarts = |(number, at): (u16, u32)| sequence == Some(0) && number != u16::MAX && time > at;
+        let restarts = |(number, at): (u16, u32)| sequence == Some(0) && !matches!(number, 0 | u16::MAX) && time > at;
         let legacy = self.section.as_ref().and_then(|section| section.legacy.as_ref());
         let continues = legacy.is_some_and(|legacy| !legacy.last.is_some_and(restarts));
         let section = match self.section.take() {

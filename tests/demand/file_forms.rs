@@ -167,6 +167,7 @@ fn what_is_ambiguous_or_damaged_is_refused_with_its_cause() {
         ("{\"prefix\": \"$A\", \"bps\": 15}\n{\"prefix\": \"$B\", \"bps\": 1", "line 2: the file ends"),
         ("--START (7)--\nprefix,bps\n$A,15\n", "half written"),
         ("prefix,bps\n$A,15\n\0\0\0\0", "line 3: it has zero bytes"),
+        ("--START (7)--\nprefix,bps\n$A,15\n--END (7)--\n--START (8)--\n$A,15\n--END (8)--\n", "2 of pmacct's batches"),
         ("PK\x03\x04", "workbook"),
     ] {
         let error = read_with("", &filled(form)).unwrap_err();

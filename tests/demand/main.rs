@@ -8,6 +8,7 @@ mod decoding;
 mod file_forms;
 mod file_guards;
 mod listener;
+mod pmacct;
 mod support;
 mod window;
 mod wire;

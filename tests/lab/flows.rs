@@ -58,7 +58,6 @@ print_output[json]: json
 print_output_file[csv]: printed/%s.csv
 print_output_file[json]: printed/%s.json
 print_markers: true
-print_history: 5s
 print_refresh_time: 5
 ";
 
@@ -116,17 +115,14 @@ fn worst_error_in_daemon(lab: &Lab) -> f64 {
     })
 }
 
-/// Waits until the latest `count` whole files of this kind, joined, match what is sent.
-fn worst_error_in_files(folder: &Path, extension: &str, count: usize, flags: &[&str]) -> f64 {
+/// Waits until the latest whole file of this kind matches what is sent.
+fn worst_error_in_files(folder: &Path, extension: &str) -> f64 {
     eventually(|| {
         let pattern = format!("{}/printed/*.{extension}", folder.display());
         let files: Vec<_> = glob::glob(&pattern).unwrap().flatten().collect();
-        let joined: String =
-            files.iter().rev().skip(1).take(count).map(|file| fs::read_to_string(file).unwrap()).collect();
-        fs::write(folder.join("joined"), joined).unwrap();
+        let file = files.iter().nth_back(1).ok_or("pmacct has printed nothing")?;
         let mut inspect = Command::new(env!("CARGO_BIN_EXE_evenkeel"));
-        let output =
-            inspect.args(["inspect", "--format", "json"]).args(flags).arg(folder.join("joined")).output().unwrap();
+        let output = inspect.args(["inspect", "--format", "json", "--interval", "5s"]).arg(file).output().unwrap();
         let report: Value =
             serde_json::from_slice(&output.stdout).map_err(|_| String::from_utf8_lossy(&output.stderr))?;
         assert_eq!(report["bad_rows"], 0);
@@ -157,8 +153,7 @@ fn demand_from_pmacct_is_within_5_percent_of_what_was_sent() {
     let _daemon = lab
         .start_daemon(&settings("flow_listen = '127.0.0.1:6343'").replace("[routes]", "state_dir = 'sflow'\n[routes]"));
     let sflow = worst_error_in_daemon(&lab);
-    let csv = worst_error_in_files(lab.folder(), "csv", 1, &["--interval", "5s"]);
-    let json = worst_error_in_files(lab.folder(), "json", 3, &[]);
+    let [csv, json] = ["csv", "json"].map(|extension| worst_error_in_files(lab.folder(), extension));
     let [ipfix, sflow, csv, json] = [ipfix, sflow, csv, json].map(|error| error * 100.0);
     println!("worst error of a prefix: IPFIX {ipfix:.1}%, sFlow {sflow:.1}%, CSV {csv:.1}%, JSON {json:.1}%");
 }

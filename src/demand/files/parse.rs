@@ -26,7 +26,7 @@ pub(super) struct Parsed {
 pub(super) fn parse(bytes: &[u8], decimal_mark: Option<DecimalMark>, max_rows: usize) -> Result<Parsed, DemandError> {
     let text = plain_text(bytes)?;
     let layout = Layout::of(&text)?;
-    check_markers(&text)?;
+    let batches = count_batches(&text)?;
     let reader = SampleReader::new(&text, &layout, decimal_mark);
     let mut parsed = Parsed { ends_in_newline: text.ends_with('\n'), ..Parsed::default() };
     let unended_line = (!parsed.ends_in_newline).then(|| text.lines().count() as u64);
@@ -49,6 +49,10 @@ pub(super) fn parse(bytes: &[u8], decimal_mark: Option<DecimalMark>, max_rows: u
         }
         Ok(())
     })?;
+    if batches > 1 && parsed.samples.iter().any(|sample| sample.time.is_none()) {
+        let advice = "print JSON with `print_history`, or do not append";
+        return Err(Cause::Ambiguous.error(format!("it holds {batches} of pmacct's batches, with no times; {advice}")));
+    }
     let (bad, good) = (parsed.bad_rows, parsed.samples.len() as u64);
     match parsed.warnings.first() {
         Some(first) if bad > good || bad > FEW_BAD_ROWS && bad * BAD_ROW_RATIO > bad + good => {
@@ -88,11 +92,13 @@ fn plain_text(bytes: &[u8]) -> Result<Cow<'_, str>, DemandError> {
 }
 
 /// With `print_markers`, pmacct brackets each batch of rows.
-fn check_markers(text: &str) -> Result<(), DemandError> {
+fn count_batches(text: &str) -> Result<usize, DemandError> {
+    let mut batches = 0;
     for (open, close) in [("--START (", "--END"), ("\"purge_init\"", "\"purge_close\"")] {
+        batches += text.matches(open).count();
         if text.contains(open) && text.rfind(open) > text.rfind(close) {
             return Err(Cause::Cut.error("pmacct's last start marker has no end marker, so the file is half written"));
         }
     }
-    Ok(())
+    Ok(batches)
 }

@@ -27,8 +27,9 @@ print_markers: true
 fn periods_are_told_from_the_timestamps_alone() {
     let mut packet = frame(&[0x0800], &ipv4_header());
     packet.resize(1000, 0);
-    // One packet a second in the first minute, two in the second and three in the third.
-    let seconds = (0..180).flat_map(|second| std::iter::repeat_n(1_700_000_040 + second, 1 + second as usize / 60));
+    // One packet a second in the first minute, two in the second and three in the third. pmacct
+    // counts the second on the minute to the minute before.
+    let seconds = (0..180).flat_map(|second| std::iter::repeat_n(1_700_000_041 + second, 1 + second as usize / 60));
     let packets = seconds.flat_map(|second| [words(&[second, 0, 1000, 1000]), packet.clone()].concat());
     let capture: Vec<u8> = words(&[0xa1b2_c3d4, 0x0002_0004, 0, 0, 65_535, 1]).into_iter().chain(packets).collect();
     let folder = tempfile::tempdir().unwrap();

@@ -50,14 +50,14 @@ pub struct ExporterStatus {
     pub records: u64,
     pub unknown_rate_records: u64,
     pub silent: bool,
-    /// Since its last datagram.
+    /// Since its last datagram, unless its records have become unreadable.
     pub age_seconds: f64,
 }
 
 /// Why demand must not be planned from now.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Doubt {
-    /// One of [`Doubt::CAUSES`].
+    /// One of the constants below.
     pub cause: &'static str,
     pub detail: String,
 }
@@ -68,8 +68,6 @@ impl Doubt {
     pub const STALE: &str = "stale";
     pub const EXPORTER_SILENT: &str = "exporter_silent";
     pub const COLLAPSE: &str = "collapse";
-    pub const CAUSES: [&str; 5] =
-        [Self::NO_DEMAND, Self::WARMING_UP, Self::STALE, Self::EXPORTER_SILENT, Self::COLLAPSE];
 
     pub(super) fn new(cause: &'static str, detail: impl Into<String>) -> Doubt {
         Doubt { cause, detail: detail.into() }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use evenkeel::internals::demand::encode::Flow;
 
 use crate::support::{Border, assert_near, flow, flow_settings, routes};
+use crate::wire;
 
 const ONE: &str = "10.1.0.0/16";
 const TWO: &str = "10.2.0.0/16";
@@ -153,6 +154,20 @@ fn a_silent_exporter_holds_the_policy_and_its_gap_is_never_planned_from() {
     border.run(1, |border| both(border, 1e9));
     assert_eq!(border.doubt(), Some("warming_up"));
     border.run(30, |border| both(border, 1e9));
+    assert_eq!(border.doubt(), None);
+    assert_near(border.rate(TWO), 1e9);
+}
+
+#[test]
+fn an_exporter_whose_records_become_unreadable_counts_as_silent() {
+    let mut border = Border::new("window = '20s'", ["", ""]);
+    border.run(30, |border| both(border, 1e9));
+    border.run(11, |border| {
+        border.send(1, &[flow("10.1.0.1", 1e9, 1)]);
+        border.receive(2, &wire::ipfix(0, &[wire::data(999, &wire::flow_fields(&[]))]));
+    });
+    assert!(border.status().doubt.unwrap().detail.contains("127.0.0.2 sends records with no template"));
+    border.run(4, |border| both(border, 1e9));
     assert_eq!(border.doubt(), None);
     assert_near(border.rate(TWO), 1e9);
 }

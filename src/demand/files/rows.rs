@@ -51,7 +51,7 @@ pub(super) type Visit<'a> = &'a mut dyn FnMut(u64, Result<Row<'_>, String>) -> R
 
 /// How a file's rows are laid out.
 pub(super) enum Layout {
-    Delimited(Header),
+    Delimited(Box<Header>),
     JsonLines,
     JsonArray,
 }
@@ -75,7 +75,7 @@ impl Layout {
         if let Some(line) = text.lines().position(|line| line.len() > MAX_LINE_BYTES) {
             return Err(Cause::TooLarge.at_line(line as u64 + 1, "it is over the limit of 64 KiB for a line"));
         }
-        if first.starts_with('{') { Ok(Layout::JsonLines) } else { find_header(text).map(Layout::Delimited) }
+        if first.starts_with('{') { Ok(Layout::JsonLines) } else { Ok(Layout::Delimited(Box::new(find_header(text)?))) }
     }
 
     pub fn separator(&self) -> Option<u8> {

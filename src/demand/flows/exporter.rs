@@ -20,6 +20,8 @@ pub(super) struct Exporter {
     pub carries_demand: bool,
     /// Its outbound bytes over about one window up to its last datagram.
     pub recent_bytes: f64,
+    /// Since its last outbound traffic, it has sent records that lack a template or a sampling rate.
+    pub unreadable: bool,
     first_heard: Instant,
     /// Or, if it has sent nothing, since when it has been expected.
     last_heard: Instant,
@@ -37,6 +39,7 @@ impl Exporter {
             unknown_rate_records: 0,
             carries_demand: false,
             recent_bytes: 0.0,
+            unreadable: false,
             first_heard: now,
             last_heard: now,
             longest_pause: Duration::ZERO,

@@ -91,6 +91,7 @@ impl Intake {
         }
         let rules = self.rules.of(address);
         let mut bookings = Vec::with_capacity(decoded.records.len());
+        let unknown_before = exporter.unknown_rate_records;
         for record in &decoded.records {
             let booking = self.rules.judge(rules, record).and_then(|booking| {
                 if exporter.is_duplicate(record, now, &self.settings) { Err(Skip::Duplicate) } else { Ok(booking) }
@@ -104,8 +105,15 @@ impl Intake {
             }
         }
         exporter.records += decoded.records.len() as u64;
-        exporter.heard(now, bookings.iter().map(|booking| booking.bytes).sum(), &self.settings);
         self.unsaved |= decoded.learnt || !exporter.carries_demand && !bookings.is_empty();
+        // Traffic that can no longer be read is as absent from the window as if the exporter were silent.
+        let unread = exporter.unknown_rate_records > unknown_before || decoded.faults.contains(&Fault::NoTemplate);
+        exporter.unreadable = bookings.is_empty() && (exporter.unreadable || unread && exporter.recent_bytes > 0.0);
+        if exporter.unreadable {
+            exporter.datagrams += 1;
+            return None;
+        }
+        exporter.heard(now, bookings.iter().map(|booking| booking.bytes).sum(), &self.settings);
         exporter.carries_demand |= !bookings.is_empty();
         if was_missed || was_awaited && !bookings.is_empty() {
             // The window lacks its traffic, so it would understate its prefixes until the gap aged out.
@@ -209,7 +217,8 @@ impl Intake {
         for (&address, exporter) in held {
             if self.is_missed(address, now) {
                 let hold = spoken(settings.max_hold);
-                let detail = format!("exporter {address} is silent; any others are planned from after {hold}");
+                let trouble = if exporter.unreadable { "sends records with no template or rate" } else { "is silent" };
+                let detail = format!("exporter {address} {trouble}; any others are planned from after {hold}");
                 return Some(Doubt::new(Doubt::EXPORTER_SILENT, detail));
             }
             if exporter.datagrams == 0 && !exporter.is_silent(now, settings) && self.is_awaited(address) {

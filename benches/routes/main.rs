@@ -9,11 +9,12 @@ mod rivals;
 mod scale;
 mod tables;
 
+type Part = fn(&[ipnet::IpNet]);
+
 fn main() {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let prefixes = tables::full_table();
-    let parts: [(&str, fn(&[_])); 3] =
-        [("pmacct", rivals::pmacct), ("bgpdump", rivals::bgpdump), ("scale", scale::run)];
+    let parts: [(&str, Part); 3] = [("pmacct", rivals::pmacct), ("bgpdump", rivals::bgpdump), ("scale", scale::run)];
     for (name, run) in parts {
         if chosen.is_empty() || chosen.iter().any(|word| word == name) {
             run(&prefixes);

@@ -55,7 +55,7 @@ struct Manner {
     heat: [f64; CORES],
 }
 
-const GENTLE: Manner = Manner { work: 0.07, thrift: 1.0, heat: [0.03, 0.3] };
+const GENTLE: Manner = Manner { work: 0.05, thrift: 1.0, heat: [0.03, 0.3] };
 const THOROUGH: Manner = Manner { work: 0.6, thrift: 0.1, heat: [0.3, 1.0] };
 
 /// How hard to search, and within what.

@@ -69,9 +69,11 @@ impl Budget {
                 });
             }
         }
+        // The long tail of a large table holds little traffic.
+        let tapered = items as f64 / (1.0 + items as f64 / 1e5).powf(0.3);
         let sampled = f64::max(sampled, 1.0);
         Budget {
-            work: effort * (BASE_WORK + WORK_PER_ITEM * items as f64 + WORK_PER_CELL * links * scenarios),
+            work: effort * (BASE_WORK + WORK_PER_ITEM * tapered + WORK_PER_CELL * links * scenarios),
             most_rounds: effort * MOST_ROUNDS,
             items,
             per_visit: 100.0 + work / sampled,

@@ -17,48 +17,48 @@ const SUSPECTS: usize = 256;
 /// How many links a sentence names.
 const NAMED: usize = 6;
 
-/// What keeps a scenario's ω from being lower. Each `utilisation` is a level that no plan can go below.
+/// What keeps a scenario's ω from being lower. Each `utilization` is a level that no plan can go below.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Cause {
     /// The live links together are this full.
-    Capacity { utilisation: f64 },
+    Capacity { utilization: f64 },
     /// Traffic with no other way out fills these links.
-    Bottleneck { links: Vec<LinkName>, utilisation: f64 },
+    Bottleneck { links: Vec<LinkName>, utilization: f64 },
     /// One prefix alone fills the largest link that it may use.
-    LargePrefix { prefix: IpNet, link: LinkName, utilisation: f64 },
+    LargePrefix { prefix: IpNet, link: LinkName, utilization: f64 },
     /// Every steering slot is taken.
-    SteeringLimit { max_steered: usize, utilisation: f64 },
+    SteeringLimit { max_steered: usize, utilization: f64 },
     /// Prefixes move whole, and one ranking serves every scenario.
-    Compromise { utilisation: f64 },
+    Compromise { utilization: f64 },
 }
 
 impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let percent = |utilisation: &f64| format!("{:.0}%", utilisation * 100.0);
+        let percent = |utilization: &f64| format!("{:.0}%", utilization * 100.0);
         match self {
-            Cause::Capacity { utilisation } => write!(f, "The live links together are {} full.", percent(utilisation)),
-            Cause::Bottleneck { links, utilisation } => {
+            Cause::Capacity { utilization } => write!(f, "The live links together are {} full.", percent(utilization)),
+            Cause::Bottleneck { links, utilization } => {
                 let mut names = links[..links.len().min(NAMED)].join(", ");
                 if links.len() > NAMED {
                     names += &format!(" and {} more", links.len() - NAMED);
                 }
-                write!(f, "Traffic with no other way out fills {names} to {}.", percent(utilisation))
+                write!(f, "Traffic with no other way out fills {names} to {}.", percent(utilization))
             }
-            Cause::LargePrefix { prefix, link, utilisation } => {
-                write!(f, "{prefix} alone fills {link}, the largest link it may use, to {}.", percent(utilisation))
+            Cause::LargePrefix { prefix, link, utilization } => {
+                write!(f, "{prefix} alone fills {link}, the largest link it may use, to {}.", percent(utilization))
             }
-            Cause::SteeringLimit { max_steered, utilisation } => {
+            Cause::SteeringLimit { max_steered, utilization } => {
                 write!(
                     f,
                     "Every steering slot is taken (max_steered = {max_steered}); the floor is {}.",
-                    percent(utilisation)
+                    percent(utilization)
                 )
             }
-            Cause::Compromise { utilisation } => write!(
+            Cause::Compromise { utilization } => write!(
                 f,
                 "Prefixes move whole and one ranking serves every scenario; the floor is {}.",
-                percent(utilisation)
+                percent(utilization)
             ),
         }
     }
@@ -93,18 +93,18 @@ impl<'a> Diagnosis<'a> {
     }
 
     pub fn cause(&self, failed: LinkSet, omega: f64, floor: &Floor) -> Cause {
-        let (network, utilisation) = (self.problem.network(), floor.balance.omega);
-        if let Some(cause) = self.large_prefix(failed, utilisation.max(omega * EXPLAINS)) {
+        let (network, utilization) = (self.problem.network(), floor.balance.omega);
+        if let Some(cause) = self.large_prefix(failed, utilization.max(omega * EXPLAINS)) {
             cause
-        } else if utilisation < omega * EXPLAINS {
+        } else if utilization < omega * EXPLAINS {
             match self.exhausted_limit {
-                Some(max_steered) => Cause::SteeringLimit { max_steered, utilisation },
-                None => Cause::Compromise { utilisation },
+                Some(max_steered) => Cause::SteeringLimit { max_steered, utilization },
+                None => Cause::Compromise { utilization },
             }
         } else if floor.bottleneck.len() + failed.len() == network.links.len() {
-            Cause::Capacity { utilisation }
+            Cause::Capacity { utilization }
         } else {
-            Cause::Bottleneck { links: network.names(floor.bottleneck.iter()), utilisation }
+            Cause::Bottleneck { links: network.names(floor.bottleneck.iter()), utilization }
         }
     }
 
@@ -124,11 +124,11 @@ impl<'a> Diagnosis<'a> {
             }
             let Some(link) = forwarding_tiers(self.problem, id).find_map(largest_live) else { continue };
             let entry = self.problem.entry(id);
-            let utilisation = entry.demand / capacity(&link);
-            if utilisation > threshold {
-                threshold = utilisation;
+            let utilization = entry.demand / capacity(&link);
+            if utilization > threshold {
+                threshold = utilization;
                 let link = self.problem.links()[link.index()].name.clone();
-                found = Some(Cause::LargePrefix { prefix: entry.prefix, link, utilisation });
+                found = Some(Cause::LargePrefix { prefix: entry.prefix, link, utilization });
             }
         }
         found

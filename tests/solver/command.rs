@@ -39,6 +39,7 @@ fn the_plan_file_spells_prefixes_as_the_problem_does() {
     assert_eq!(json!(figures(0)), json!([[], 0.1, 0.1, 0.0]));
     assert_eq!(json!(figures(4)), json!([["a", "b"], 0.0, 0.0875, 1.0]));
     assert_eq!(plan["scenarios"][0]["default"], json!({"delta": 0.45, "omega": 0.45}));
+    assert_eq!(plan["scenarios"][0]["cause"], json!({"kind": "bottleneck", "links": ["a"], "utilization": 0.1}));
     assert!(plan["solve_seconds"].as_f64().unwrap() > 0.0);
 
     let again = plan_for(EXAMPLE.as_bytes(), plan.to_string().as_bytes(), &["--previous", "plan.json"]);

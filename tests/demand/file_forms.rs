@@ -87,6 +87,7 @@ fn units_and_prefixes() {
         "prefix,bps\n$A,187.5 kB/s\n$B,0.25M\n",
         "cidr,value,unit\n$A,1.5,Mbit/s\n$B,250,kbps\n",
         "prefix,bps\n198.51.100.77/24,1000000\n::ffff:198.51.100.0/120,500000\n2001:0DB8:0::1/32,250000\n",
+        "net,mask,sampling rate,bps\n198.51.100.0,24.0,100.0,15000\n2001:db8::,32.0,,250000\n",
         "network,netmask,bps\n198.51.100.0,255.255.255.0,1500000\n2001:db8::,32,250000\n",
     ]);
 }
@@ -168,6 +169,7 @@ fn what_is_ambiguous_or_damaged_is_refused_with_its_cause() {
         ("--START (7)--\nprefix,bps\n$A,15\n", "half written"),
         ("prefix,bps\n$A,15\n\0\0\0\0", "line 3: it has zero bytes"),
         ("--START (7)--\nprefix,bps\n$A,15\n--END (7)--\n--START (8)--\n$A,15\n--END (8)--\n", "2 of pmacct's batches"),
+        ("prefix,sampling_rate,bps\n$A,1:100,15\n", "not a sampling rate"),
         ("PK\x03\x04", "workbook"),
     ] {
         let error = read_with("", &filled(form)).unwrap_err();

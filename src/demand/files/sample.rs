@@ -73,9 +73,12 @@ impl<'a> SampleReader<'a> {
     pub fn read(&self, row: &Row) -> Result<Sample, RowFault> {
         let prefix = prefix(row)?;
         let (value, unit) = self.amount(row)?;
-        let sampling_rate = row.columns.sampling_rate.and_then(|column| row.cell(column).parse::<u32>().ok());
+        let sampling_rate = match row.columns.sampling_rate.map_or("", |column| row.cell(column)) {
+            "" => 1,
+            cell => whole_number(cell).ok_or_else(|| bad(cell, "is not a sampling rate like 1000"))?,
+        };
         let scaled = |factor: f64| {
-            Some(value * factor * f64::from(sampling_rate.unwrap_or(1).max(1)))
+            Some(value * factor * f64::from(sampling_rate.max(1)))
                 .filter(|&scaled| scaled <= LARGEST)
                 .ok_or_else(|| bad(row.cell(row.columns.amount), "is too large"))
         };
@@ -247,10 +250,20 @@ fn prefix(row: &Row) -> Result<IpNet, RowFault> {
     let prefix = if length.is_empty() && !cell.contains('/') {
         canonical_prefix(address)
     } else {
-        let netmask = || ipnet::ip_mask_to_prefix(length.parse::<IpAddr>().ok()?).ok();
-        length.parse().ok().or_else(netmask).and_then(|length: u8| canonical_prefix(&format!("{address}/{length}")))
+        let netmask = || ipnet::ip_mask_to_prefix(length.parse::<IpAddr>().ok()?).ok().map(u32::from);
+        let bits = whole_number(length).or_else(netmask).ok_or_else(|| bad(length, "is not a prefix length"))?;
+        canonical_prefix(&format!("{address}/{bits}"))
     };
     prefix.ok_or_else(|| bad(cell, "is not a prefix or an address"))
+}
+
+/// Data frames write 24 as `24.0`.
+fn whole_number(cell: &str) -> Option<u32> {
+    let whole = |value: f64| Some(value as u32).filter(|&whole| f64::from(whole) == value);
+    match number::split(cell)? {
+        (Number::Plain(value) | Number::Marked(value, _), "") => whole(value),
+        _ => None,
+    }
 }
 
 fn start_cell(row: &Row) -> Option<String> {

@@ -72,8 +72,10 @@ pub struct CycleResult {
 impl Cycle {
     pub fn run(self) -> CycleResult {
         let current = self.footing.current.clone().unwrap_or_default();
-        let survey = self.survey(&current);
-        let doubt = self.demand.status(Instant::now()).doubt;
+        // Before and after, since a doubt may clear or arise while the snapshot is taken.
+        let doubt_now = || self.demand.status(Instant::now()).doubt;
+        let (earlier_doubt, survey) = (doubt_now(), self.survey(&current));
+        let doubt = doubt_now().or(earlier_doubt);
         let has_demand = !doubt.as_ref().is_some_and(|doubt| ["no_demand", "warming_up"].contains(&doubt.cause));
         let hold = self.hold.or(doubt.map(Hold::from));
         let links = survey.routes.links();

@@ -233,6 +233,10 @@ impl Daemon {
     fn look_at_inputs(&mut self, now: Instant) {
         let usable = self.service.usable(&self.settings);
         self.inputs.poll(now);
+        if self.store.current().is_none() {
+            // With no plan, routers have no backups to wait on, so the first plan uses whichever links are up.
+            self.service = LinkService::default();
+        }
         if !self.inputs.is_loading_files() {
             self.service.update(&self.settings, &self.inputs.route_status, now);
         }

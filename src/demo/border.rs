@@ -99,6 +99,7 @@ window = "20s"
 
 [planner]
 interval = "5s"
+effort = 0.1
 
 [[policies]]
 format = "bird"

@@ -61,6 +61,19 @@ fn a_flapping_link_changes_the_files_once() {
 }
 
 #[test]
+fn a_failure_before_the_first_plan_is_not_waited_out() {
+    let site = Site::new(&format!("{FROM_BMP}\nhold_down = '1h'"), POLICIES);
+    std::fs::remove_file(site.path("demand.csv")).unwrap();
+    let daemon = site.run();
+    let mut router = BmpRouter::connect(daemon.address("routes.bmp_listen"), "edge1", &[0, 1, 2, 3]);
+    daemon.wait_metric("evenkeel_link_in_service", &[], |used| used == 8.0);
+    router.link_down(3);
+    daemon.wait_metric("evenkeel_link_up", &[], |up| up == 3.0);
+    site.write_demand(0);
+    assert_eq!(daemon.wait_ready().get("evenkeel_scenarios", &[]), 7.0);
+}
+
+#[test]
 fn one_family_can_fail_alone() {
     let (site, daemon, mut router, _) = start("hold_down = '500ms'");
     router.send(&neighbor(3).withdraw(View::PostPolicy, &prefixes()[40..]));

@@ -43,7 +43,7 @@ fn a_reload_takes_good_settings_and_keeps_the_old_over_bad_ones() {
     }
     assert!(daemon.output().contains("links[3].capacity"));
 
-    site.write("evenkeel.toml", &good[..good.rfind("[[links]]").unwrap()].replace("effort", "max_steered = 5\neffort"));
+    site.write("evenkeel.toml", good[..good.rfind("[[links]]").unwrap()].replace("effort", "max_steered = 5\neffort"));
     daemon.signal(Signal::HUP);
     daemon.wait_metric("evenkeel_steered_prefixes", &[], |steered| steered <= 5.0);
     wait_at_rest(&site, &daemon);

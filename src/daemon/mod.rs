@@ -8,6 +8,7 @@ mod inputs;
 mod listeners;
 mod orders;
 mod planning;
+mod schedule;
 mod systemd;
 mod view;
 mod watch;
@@ -30,7 +31,7 @@ use cycle::CycleResult;
 use inputs::{Inputs, Loaded};
 use listeners::Listeners;
 pub use listeners::Service;
-use planning::Schedule;
+use schedule::Schedule;
 use systemd::Systemd;
 use view::LiveKey;
 
@@ -125,7 +126,7 @@ impl Daemon {
             service: LinkService::resuming(store.current().map_or(&[], |plan| &plan.served)),
             publisher: Arc::new(Publisher::start(&settings)),
             tally: Tally { damaged_state_files: store.damaged(), ..Tally::default() },
-            schedule: Schedule::new(Instant::now()),
+            schedule: Schedule::start()?,
             listeners: Listeners::default(),
             systemd: Systemd::new(),
             reload_wanted: false,
@@ -225,7 +226,7 @@ impl Daemon {
         let now = Instant::now();
         self.look_at_inputs(now);
         if !self.reload_wanted {
-            self.start_cycle_if_due(now);
+            self.start_cycle_if_due();
         }
         self.refresh_view(now);
     }
@@ -274,11 +275,6 @@ impl Daemon {
         self.tally.reloads[usize::from(result.is_err())] += 1;
         self.tally.reload_error = result.err();
         self.systemd.ready();
-    }
-
-    fn in_background(&self, work: impl FnOnce() -> Event + Send + 'static) {
-        let events = self.events.clone();
-        tokio::task::spawn_blocking(move || events.send(work()).is_ok());
     }
 }
 

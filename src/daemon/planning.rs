@@ -1,4 +1,4 @@
-//! When cycles run, and what becomes of their results.
+//! Starting cycles, and what becomes of their results.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -10,44 +10,6 @@ use crate::model::Bps;
 use crate::planner::{Assessment, Proposal};
 use crate::policy::Publication;
 use crate::state::{PlanRecord, Reason, unix_now};
-
-/// An outdated cycle cannot be stopped, but one more may start beside it, so that a failure is scored without waiting.
-const MAX_RUNNING: usize = 2;
-
-/// The cycles under way and the next one.
-pub struct Schedule {
-    /// Rises whenever something happens that makes a running cycle's result worthless.
-    epoch: u64,
-    /// Each running cycle's epoch and start.
-    running: Vec<(u64, Instant)>,
-    next: Instant,
-}
-
-impl Schedule {
-    pub fn new(now: Instant) -> Schedule {
-        Schedule { epoch: 0, running: Vec::new(), next: now }
-    }
-
-    /// Asks for a cycle as soon as the running one ends.
-    pub fn hasten(&mut self) {
-        self.next = Instant::now();
-    }
-
-    /// Asks for a cycle now, and discards the running one's result.
-    pub fn restart(&mut self) {
-        self.epoch += 1;
-        self.hasten();
-    }
-
-    pub fn oldest_start(&self) -> Option<Instant> {
-        self.running.first().map(|&(_, started)| started)
-    }
-
-    fn is_due(&self) -> bool {
-        let has_room = self.running.len() < MAX_RUNNING && self.running.iter().all(|&(epoch, _)| epoch != self.epoch);
-        has_room && Instant::now() >= self.next
-    }
-}
 
 impl Daemon {
     /// Why the plan must stay as it is, as far as can be told without a cycle.
@@ -65,11 +27,10 @@ impl Daemon {
         }
     }
 
-    pub(super) fn start_cycle_if_due(&mut self, now: Instant) {
-        if !self.schedule.is_due() || self.inputs.is_loading_files() {
+    pub(super) fn start_cycle_if_due(&mut self) {
+        if self.inputs.is_loading_files() || !self.schedule.take_turn(self.settings.planner.interval) {
             return;
         }
-        self.schedule.next = now + self.settings.planner.interval;
         if !self.inputs.has_routes() {
             return self.end_cycle(CycleOutcome::Held);
         }
@@ -82,20 +43,15 @@ impl Daemon {
             footing: self.footing(),
             hold: self.standing_hold(),
         };
-        let epoch = self.schedule.epoch;
-        self.schedule.running.push((epoch, now));
-        self.in_background(move || Event::CycleEnded(epoch, Box::new(cycle.run())));
+        let events = self.events.clone();
+        self.schedule.run(move |epoch| _ = events.send(Event::CycleEnded(epoch, Box::new(cycle.run()))));
     }
 
     pub(super) fn finish_cycle(&mut self, epoch: u64, result: CycleResult) {
         // A link may have failed since the last look.
         self.look_at_inputs(Instant::now());
-        let Some(position) = self.schedule.running.iter().position(|&(running, _)| running == epoch) else { return };
-        let (_, started) = self.schedule.running.remove(position);
-        if epoch != self.schedule.epoch {
-            return;
-        }
-        self.tally.last_cycle_seconds = started.elapsed().as_secs_f64();
+        let Some(duration) = self.schedule.finish(epoch) else { return };
+        self.tally.last_cycle_seconds = duration.as_secs_f64();
         let assessment = result.assessment.map(Arc::new);
         let outcome = match (result.proposal, &assessment) {
             (Ok(proposal), Some(assessment)) => self.adopt(&proposal, assessment),

@@ -86,10 +86,12 @@ impl Daemon {
         self.live_key = Some(key.clone());
         match key.assessment.foreseen(failed) {
             Some(live) => self.live = Some(live),
-            None => self.in_background(move || {
-                let live = key.assessment.under(failed);
-                Event::Live(key, live)
-            }),
+            None => {
+                let events = self.events.clone();
+                tokio::task::spawn_blocking(move || {
+                    _ = events.send(Event::Live(key.clone(), key.assessment.under(failed)))
+                });
+            }
         }
     }
 

@@ -25,6 +25,7 @@ mod solver;
 mod sources;
 mod state;
 mod text;
+mod wire;
 
 pub use cli::main;
 

@@ -19,7 +19,6 @@ mod status;
 mod survey;
 mod table;
 mod tally;
-mod wire;
 
 use std::path::PathBuf;
 use std::sync::Arc;

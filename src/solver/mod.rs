@@ -23,5 +23,7 @@ pub use floor::{Floor, floors};
 pub use greedy::greedy;
 pub use refine::refine;
 pub use report::{FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
-pub use revise::{Calm, Revision, revise};
+#[cfg(feature = "internals")]
+pub use revise::Revision;
+pub use revise::{Calm, revise};
 pub use search::Search;

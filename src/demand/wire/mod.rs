@@ -3,7 +3,6 @@
 //! The NetFlow and IPFIX crates drop or refuse real routers' exports and apply no sampling rates, so these decoders
 //! are our own. They read only the fields that demand needs.
 
-mod cursor;
 mod netflow5;
 mod packet;
 mod record;

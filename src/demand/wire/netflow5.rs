@@ -1,7 +1,7 @@
 //! NetFlow v5: a header and records of fixed form.
 
-use super::cursor::unsigned;
 use super::record::{Fault, Record, uptime_difference};
+use crate::wire::unsigned;
 
 const HEADER_BYTES: usize = 24;
 const RECORD_BYTES: usize = 48;

@@ -4,7 +4,7 @@
 
 use std::net::IpAddr;
 
-use super::cursor::Cursor;
+use crate::wire::Cursor;
 
 /// What an IP header says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

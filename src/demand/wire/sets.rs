@@ -2,12 +2,12 @@
 
 use std::time::Instant;
 
-use super::cursor::Cursor;
 use super::record::{Decoded, Fault};
 use super::sampling::{Origin, Scope};
 use super::template::{Fields, Layout, Number};
 use super::templates::Key;
 use super::{Decoder, Protocol};
+use crate::wire::Cursor;
 
 const FIRST_TEMPLATE_ID: u16 = 256;
 const ENTERPRISE_BIT: u16 = 0x8000;

@@ -5,9 +5,9 @@
 
 use std::net::IpAddr;
 
-use super::cursor::Cursor;
 use super::packet;
 use super::record::{Fate, Fault, Record};
+use crate::wire::Cursor;
 
 const FLOW_SAMPLE: u32 = 1;
 const EXPANDED_FLOW_SAMPLE: u32 = 3;

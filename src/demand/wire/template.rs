@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::cursor::{Cursor, unsigned};
 use super::packet::{self, Packet};
 use super::record::{Fate, Record, uptime_difference};
+use crate::wire::{Cursor, unsigned};
 
 const VARIABLE_LENGTH: u16 = u16::MAX;
 /// A longer flow has a wrong start, such as zero.

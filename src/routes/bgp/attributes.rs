@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
-use crate::routes::wire::Cursor;
 use crate::settings::Community;
+use crate::wire::Cursor;
 
 pub const ORIGIN: u8 = 1;
 pub const AS_PATH: u8 = 2;

@@ -13,8 +13,8 @@ pub use nlri::{PathIds, read_prefix};
 pub use open::Open;
 pub use update::Update;
 
-use super::wire::Cursor;
 use crate::model::Family;
+use crate::wire::Cursor;
 
 pub const OPEN: u8 = 1;
 pub const UPDATE: u8 = 2;

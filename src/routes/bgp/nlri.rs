@@ -3,7 +3,7 @@
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 
 use crate::model::Family;
-use crate::routes::wire::Cursor;
+use crate::wire::Cursor;
 
 /// Whether the prefixes in a list follow path ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

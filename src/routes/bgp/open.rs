@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::{OPEN, read_message, unicast};
-use crate::routes::wire::Cursor;
+use crate::wire::Cursor;
 
 const CAPABILITIES: u8 = 2;
 const MULTIPROTOCOL: u8 = 1;

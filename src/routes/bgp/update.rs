@@ -4,7 +4,7 @@ use super::attributes::{AS_PATH, NEXT_HOP, ORIGIN};
 use super::nlri::Nlri;
 use super::{Attributes, Path, PathIds, Sender, unicast};
 use crate::model::Family;
-use crate::routes::wire::Cursor;
+use crate::wire::Cursor;
 
 #[derive(Default)]
 pub struct Update<'a> {

@@ -9,8 +9,8 @@ use super::Hangup;
 use crate::model::Family;
 use crate::routes::bgp::{self, Open};
 use crate::routes::holding::{Instance, View};
-use crate::routes::wire::Cursor;
 use crate::text::printable;
+use crate::wire::Cursor;
 
 /// Four times the largest BGP message (RFC 8654).
 pub const MAX_MESSAGE: usize = 256 << 10;

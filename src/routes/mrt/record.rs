@@ -17,8 +17,8 @@ use crate::routes::RouteError;
 use crate::routes::bgp::{self, PathIds, family_of, read_prefix, unicast};
 use crate::routes::holding::{Instance, Neighbor};
 use crate::routes::input::{self, Input};
-use crate::routes::wire::Cursor;
 use crate::text::printable;
+use crate::wire::Cursor;
 
 const TABLE_DUMP: u16 = 12;
 const TABLE_DUMP_V2: u16 = 13;

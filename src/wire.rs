@@ -13,6 +13,11 @@ impl<'a> Cursor<'a> {
         self.0.is_empty()
     }
 
+    /// Whether all that is left could be padding.
+    pub fn is_spent(&self) -> bool {
+        self.0.iter().all(|&byte| byte == 0)
+    }
+
     pub fn take(&mut self, length: usize) -> Option<&'a [u8]> {
         let (head, rest) = self.0.split_at_checked(length)?;
         self.0 = rest;
@@ -52,5 +57,14 @@ impl<'a> Cursor<'a> {
     pub fn block(&mut self, wide: bool) -> Option<&'a [u8]> {
         let length = if wide { self.u16()? } else { self.u8()?.into() };
         self.take(length.into())
+    }
+}
+
+/// An unsigned number of up to eight bytes.
+pub fn unsigned(bytes: &[u8]) -> u64 {
+    match *bytes {
+        [a, b, c, d] => u32::from_be_bytes([a, b, c, d]).into(),
+        [a, b, c, d, e, f, g, h] => u64::from_be_bytes([a, b, c, d, e, f, g, h]),
+        _ => bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte)),
     }
 }

@@ -70,7 +70,10 @@ fn sources(survey: &Survey, peer: &PeerSurvey, dump: &Path) -> String {
         text += "\n[[routes.routers]]\nname = \"edge\"\n";
         text += &format!("router_id = \"{router_id}\"\ndistinguisher = \"{distinguisher}\"  # the VRF of the links\n");
     }
-    text + "\n[demand]\nflow_listen = [\"127.0.0.1:2055\"]\n# files = [\"demand.csv\"]  # or a file of prefix,bps rows\n"
+    // With a dump, a demand file is all that `plan` still needs.
+    let [files, flows] = if survey.kind == "mrt" { ["", "# "] } else { ["# ", ""] };
+    text += &format!("\n[demand]\n{files}files = [\"demand.csv\"]  # rows of prefix,bps under that header\n");
+    text + &format!("{flows}flow_listen = [\"127.0.0.1:2055\"]  # sFlow, NetFlow and IPFIX\n")
 }
 
 fn links(peers: &[&PeerSurvey]) -> String {

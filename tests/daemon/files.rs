@@ -120,3 +120,10 @@ fn plan_reports_unrouted_demand_emits_its_problem_and_publishes_nothing() {
     assert!(succeed(&mut site.command(&["plan"])).contains("5 kbit/s unrouted"));
     assert!(!site.path("out").exists() && !site.path("state").exists());
 }
+
+#[test]
+fn what_init_prints_for_a_dump_can_be_planned_with() {
+    let site = Site::new("", "");
+    site.write("evenkeel.toml", succeed(evenkeel().arg("init").arg(site.path("table.mrt"))));
+    assert!(succeed(&mut site.command(&["plan"])).contains("Scenarios: 11."));
+}

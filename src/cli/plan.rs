@@ -68,9 +68,7 @@ pub fn plan_from_files(config: &Path) -> Result<Assessment, Failure> {
         tracing::warn!(link = &*link.name, "link has no routes, so the plan leaves it out; check its `neighbors`");
     }
     let situation = Situation::new(settings, Arc::new(survey), links, &Rankings::new()).map_err(Failure::input)?;
-    if situation.shares.unrouted_bps > 0.0 {
-        tracing::warn!(largest = ?situation.survey.unrouted_examples, "{} of demand has no route", Bps(situation.shares.unrouted_bps));
-    }
+    situation.warn_of_unrouted(0.0);
     let proposal = propose(&situation, None, &BTreeSet::new()).map_err(Failure::input)?;
     Ok(Assessment::new(Arc::new(situation), proposal.rankings))
 }

@@ -6,7 +6,6 @@ use std::time::Instant;
 use super::cycle::{Cycle, CycleResult, Footing};
 use super::{Daemon, Event};
 use crate::http::{CycleOutcome, Hold};
-use crate::model::Bps;
 use crate::planner::{Assessment, Proposal};
 use crate::policy::Publication;
 use crate::state::{PlanRecord, Reason, unix_now};
@@ -61,7 +60,10 @@ impl Daemon {
             }
         };
         if let Some(assessment) = assessment.filter(|_| outcome != CycleOutcome::Failed) {
-            self.warn_of_unrouted(&assessment);
+            // Only when it appears or doubles; the metric has the running figure.
+            if assessment.situation.warn_of_unrouted(self.unrouted_warned * 2.0) {
+                self.unrouted_warned = assessment.situation.shares.unrouted_bps;
+            }
             let has_news = match outcome {
                 CycleOutcome::Changed => true,
                 // A link that is up but not trusted changes the figures with every flap, and must not reach the files.
@@ -122,14 +124,5 @@ impl Daemon {
         self.tally.cycles[outcome as usize] += 1;
         self.tally.last_cycle_at = Some(unix_now());
         self.answer_waiting_orders();
-    }
-
-    /// Logs when unrouted demand appears, or doubles; the metric has the running figure.
-    fn warn_of_unrouted(&mut self, assessment: &Assessment) {
-        let unrouted = assessment.situation.shares.unrouted_bps;
-        if unrouted > self.unrouted_warned * 2.0 {
-            self.unrouted_warned = unrouted;
-            tracing::warn!(largest = ?assessment.situation.survey.unrouted_examples, "{} of demand has no route", Bps(unrouted));
-        }
     }
 }

@@ -8,7 +8,9 @@ use serde::Serialize;
 use super::Survey;
 use super::choices::Choices;
 use super::rules::Rules;
-use crate::model::{Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings};
+use crate::model::{
+    Bps, Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings,
+};
 use crate::routes::Decision;
 use crate::settings::Settings;
 
@@ -82,6 +84,15 @@ impl Situation {
         let problem = builder.finish()?;
         let shares = DemandShares { routed_bps: problem.total_demand(), ..egress.shares };
         Ok(Situation { settings, survey, usable, rules, problem, shares, corrected })
+    }
+
+    /// Logs the demand that has no route if it is above `tolerated_bps`, and says whether it is.
+    pub fn warn_of_unrouted(&self, tolerated_bps: f64) -> bool {
+        let unrouted = self.shares.unrouted_bps;
+        if unrouted > tolerated_bps {
+            tracing::warn!(largest = ?self.survey.unrouted_examples, "{} of demand has no route", Bps(unrouted));
+        }
+        unrouted > tolerated_bps
     }
 
     /// BGP's choice for exactly this route. Its links have the settings' ids.

@@ -9,6 +9,7 @@
 //! through `http`.
 
 mod cli;
+mod clock;
 mod control;
 mod daemon;
 mod demand;

@@ -5,16 +5,16 @@ use std::borrow::Cow;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Decoded text, and whether its non-ASCII characters can be trusted.
-pub struct Decoded<'a> {
+pub struct DecodedText<'a> {
     pub text: Cow<'a, str>,
     /// The bytes were in no Unicode encoding, or were damaged; only their ASCII is certain.
     pub guessed: bool,
 }
 
-pub fn decode(bytes: &[u8]) -> Decoded<'_> {
+pub fn decode(bytes: &[u8]) -> DecodedText<'_> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    Decoded { text, guessed: damaged || encoding == WINDOWS_1252 }
+    DecodedText { text, guessed: damaged || encoding == WINDOWS_1252 }
 }
 
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {

@@ -8,7 +8,7 @@ use super::output::table;
 use super::{ConfigArg, Failure, Format};
 use crate::control::{self, NextPlan, Order, Reply, publication_trouble};
 use crate::model::{Bps, LinkName};
-use crate::planner::Remainder;
+use crate::planner::DrainRemainder;
 use crate::policy::{Publication, Publisher};
 use crate::settings::Settings;
 use crate::state::{PlanRecord, PlanSummary, Reason, Store};
@@ -17,32 +17,32 @@ use crate::state::{PlanRecord, PlanSummary, Reason, Store};
 const CHANGES_SHOWN: usize = 30;
 
 #[derive(clap::Subcommand)]
-pub enum Command {
+pub enum ControlCommand {
     /// Show how the next plan differs from the published one, and the traffic it moves
-    Diff(Target),
+    Diff(DaemonArgs),
     /// List the plans that can be rolled back to
-    History(Target),
+    History(DaemonArgs),
     /// Keep the published plan until `resume`
-    Freeze(Target),
+    Freeze(DaemonArgs),
     /// Follow routes and demand again, after `freeze`, `rollback` or `neutral`
-    Resume(Target),
+    Resume(DaemonArgs),
     /// Publish an earlier plan, and freeze
     Rollback {
         /// A number from `history`; by default the plan before the current one
         plan: Option<u64>,
         #[command(flatten)]
-        target: Target,
+        target: DaemonArgs,
     },
     /// Publish the empty plan, and freeze; works with the daemon down too
-    Neutral(Target),
+    Neutral(DaemonArgs),
     /// Move a link's steerable traffic to the others, and say what stays
-    Drain(LinkTarget),
+    Drain(LinkArgs),
     /// Use a drained link again
-    Undrain(LinkTarget),
+    Undrain(LinkArgs),
 }
 
 #[derive(clap::Args)]
-pub struct Target {
+pub struct DaemonArgs {
     #[command(flatten)]
     settings: ConfigArg,
     /// The daemon's state directory, for when the settings file cannot be read
@@ -51,23 +51,23 @@ pub struct Target {
 }
 
 #[derive(clap::Args)]
-pub struct LinkTarget {
+pub struct LinkArgs {
     /// The link's name
     link: String,
     #[command(flatten)]
-    target: Target,
+    target: DaemonArgs,
 }
 
-pub fn run(command: Command, format: Format) -> Result<(), Failure> {
+pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
     let (order, target) = match command {
-        Command::Diff(target) => (Order::Diff, target),
-        Command::History(target) => (Order::History, target),
-        Command::Freeze(target) => (Order::Freeze, target),
-        Command::Resume(target) => (Order::Resume, target),
-        Command::Rollback { plan, target } => (Order::Rollback { plan }, target),
-        Command::Neutral(target) => (Order::Neutral, target),
-        Command::Drain(LinkTarget { link, target }) => (Order::Drain { link: link.into() }, target),
-        Command::Undrain(LinkTarget { link, target }) => (Order::Undrain { link: link.into() }, target),
+        ControlCommand::Diff(target) => (Order::Diff, target),
+        ControlCommand::History(target) => (Order::History, target),
+        ControlCommand::Freeze(target) => (Order::Freeze, target),
+        ControlCommand::Resume(target) => (Order::Resume, target),
+        ControlCommand::Rollback { plan, target } => (Order::Rollback { plan }, target),
+        ControlCommand::Neutral(target) => (Order::Neutral, target),
+        ControlCommand::Drain(LinkArgs { link, target }) => (Order::Drain { link: link.into() }, target),
+        ControlCommand::Undrain(LinkArgs { link, target }) => (Order::Undrain { link: link.into() }, target),
     };
     let settings = || Settings::load(&target.settings.config);
     let state_dir = match &target.state_dir {
@@ -140,7 +140,7 @@ fn describe_next(plan: &NextPlan) -> String {
     )
 }
 
-fn describe_remainder(remainder: &Remainder) -> String {
+fn describe_remainder(remainder: &DrainRemainder) -> String {
     if remainder.remaining_prefixes == 0 {
         return "No traffic remains on it.".to_owned();
     }

@@ -14,13 +14,13 @@ use crate::settings::Settings;
 const SETTINGS_FILE: &str = "evenkeel.toml";
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct DemoArgs {
     /// Where to serve the page and the metrics
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9790")]
     listen: SocketAddr,
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+pub fn run(args: &DemoArgs, format: Format) -> Result<(), Failure> {
     let folder = tempfile::Builder::new().prefix("evenkeel-demo-").tempdir().map_err(Failure::other)?;
     let text = demo::settings(args.listen);
     std::fs::write(folder.path().join(SETTINGS_FILE), &text).map_err(Failure::other)?;
@@ -59,8 +59,8 @@ async fn introduce(shared: Shared, http: SocketAddr, folder: &Path, format: Form
     })?;
     loop {
         let snapshot = shared.snapshot();
-        if let Some(assessment) = snapshot.assessment.as_ref().filter(|_| snapshot.ready) {
-            return format.print(&assessment.report.summary, || format!("\n{}", summary(&assessment.report)));
+        if let Some(scored) = snapshot.scored.as_ref().filter(|_| snapshot.ready) {
+            return format.print(&scored.report.summary, || format!("\n{}", summary(&scored.report)));
         }
         tokio::time::sleep(Duration::from_millis(100)).await;
     }

@@ -10,7 +10,7 @@ use crate::model::Bps;
 use crate::planner::{Explanation, parse_address};
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct ExplainArgs {
     /// An address or a prefix
     #[arg(value_parser = parse_address)]
     address: IpNet,
@@ -18,7 +18,7 @@ pub struct Args {
     client: Client,
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+pub fn run(args: &ExplainArgs, format: Format) -> Result<(), Failure> {
     let parameters = &[("address".to_owned(), args.address.to_string())];
     args.client.show(&Request { endpoint: "explain", parameters, patience: READ_PATIENCE }, format, describe)
 }

@@ -17,7 +17,7 @@ http.listen. The daemon reads the settings again on SIGHUP. It stops on SIGTERM,
 The manual is in /usr/share/doc/evenkeel/docs.";
 
 #[derive(clap::Subcommand)]
-pub enum Command {
+pub enum GenerateCommand {
     /// Write a man page for each command
     Man {
         /// Where to write them, such as /usr/local/share/man/man1
@@ -31,12 +31,12 @@ pub enum Command {
     },
 }
 
-pub fn run(command: Command) -> Result<(), Failure> {
+pub fn run(command: GenerateCommand) -> Result<(), Failure> {
     match command {
-        Command::Man { folder } => std::fs::create_dir_all(&folder)
+        GenerateCommand::Man { folder } => std::fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(Cli::command().after_long_help(MANUAL_END), &folder))
             .map_err(|error| Failure::other(format!("{}: {error}", folder.display()))),
-        Command::Completions { shell } => {
+        GenerateCommand::Completions { shell } => {
             // Not straight to standard output: clap_complete panics if a write fails.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "evenkeel", &mut script);

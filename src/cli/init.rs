@@ -12,20 +12,20 @@ use crate::model::MAX_LINKS;
 use crate::routes::{PeerSurvey, Survey, survey};
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct InitArgs {
     /// An MRT dump or a BMP recording
     dump: PathBuf,
 }
 
 /// The sessions that seem to share a port.
 #[derive(Default)]
-struct Link {
+struct PortSessions {
     asn: u32,
     neighbors: Vec<IpAddr>,
     prefixes: [usize; 2],
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+pub fn run(args: &InitArgs, format: Format) -> Result<(), Failure> {
     let refuse = |cause: &str| Failure::input(format!("{}: {cause}", args.dump.display()));
     let survey = survey(&args.dump).map_err(Failure::input)?;
     let survey = survey.ok_or_else(|| refuse("it is neither an MRT dump nor a BMP recording"))?;
@@ -78,7 +78,7 @@ fn sources(survey: &Survey, peer: &PeerSurvey, dump: &Path) -> String {
 
 fn links(peers: &[&PeerSurvey]) -> String {
     // A neighbour's IPv4 and IPv6 sessions have one AS and one BGP identifier.
-    let mut links = BTreeMap::<(u32, Ipv4Addr, Option<IpAddr>), Link>::new();
+    let mut links = BTreeMap::<(u32, Ipv4Addr, Option<IpAddr>), PortSessions>::new();
     let mut listed = HashSet::new();
     for peer in peers.iter().rev().filter(|peer| listed.insert(peer.address)) {
         let link =
@@ -86,11 +86,11 @@ fn links(peers: &[&PeerSurvey]) -> String {
         link.neighbors.insert(0, peer.address);
         (link.asn, link.prefixes) = (peer.asn, [link.prefixes[0].max(peer.ipv4), link.prefixes[1].max(peer.ipv6)]);
     }
-    let mut links: Vec<Link> = links.into_values().collect();
+    let mut links: Vec<PortSessions> = links.into_values().collect();
     links.sort_by_key(|link| Reverse(link.prefixes[0] + link.prefixes[1]));
     let mut text = String::new();
     let mut bearers = HashMap::new();
-    for Link { asn, neighbors, prefixes: [ipv4, ipv6] } in links.iter().take(MAX_LINKS) {
+    for PortSessions { asn, neighbors, prefixes: [ipv4, ipv6] } in links.iter().take(MAX_LINKS) {
         let number = *bearers.entry(asn).and_modify(|count| *count += 1).or_insert(1);
         let suffix = if number > 1 { format!("-{number}") } else { String::new() };
         let neighbors = neighbors.iter().map(|address| format!("\"{address}\"")).collect::<Vec<_>>().join(", ");

@@ -46,28 +46,28 @@ enum Command {
     /// Run the daemon
     Run(ConfigArg),
     /// Run the daemon on a simulated border; needs no files, root or network
-    Demo(demo::Args),
+    Demo(demo::DemoArgs),
     /// Plan once from the configured files, and publish nothing
-    Plan(plan::Args),
+    Plan(plan::PlanArgs),
     /// Solve a problem file
-    Solve(solve::Args),
+    Solve(solve::SolveArgs),
     /// Say what is in an MRT dump, a BMP recording, a flow capture or a demand file
-    Inspect(inspect::Args),
+    Inspect(inspect::InspectArgs),
     /// Validate the settings
     Check(ConfigArg),
     /// Print starter settings from the neighbours in an MRT dump or BMP recording
-    Init(init::Args),
+    Init(init::InitArgs),
     /// Ask the daemon whether the border is safe, and how its links and feeds are
     Status(client::Client),
     /// Ask the daemon where an address's traffic goes, and why
-    Explain(explain::Args),
+    Explain(explain::ExplainArgs),
     /// Show the loads after failures, other capacities or more demand
-    WhatIf(what_if::Args),
+    WhatIf(what_if::WhatIfArgs),
     #[command(flatten)]
-    Control(control::Command),
+    Control(control::ControlCommand),
     /// Make the man pages or shell completions
     #[command(subcommand)]
-    Generate(generate::Command),
+    Generate(generate::GenerateCommand),
 }
 
 #[derive(clap::Args)]

@@ -11,14 +11,14 @@ use super::summary::summary;
 use super::{ConfigArg, Failure, Format};
 use crate::demand::Demand;
 use crate::model::{Bps, Rankings};
-use crate::planner::{Assessment, DemandShares, Situation, Survey, propose};
+use crate::planner::{DemandShares, PosedProblem, RoutesAndDemand, ScoredPlan, propose};
 use crate::routes::Routes;
 use crate::settings::Settings;
 use crate::solver::{PlanReport, write_problem};
 use crate::sources;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct PlanArgs {
     #[command(flatten)]
     settings: ConfigArg,
     /// Also write the problem file that `solve` reads
@@ -27,30 +27,30 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Output<'a> {
+struct PlanWithDemand<'a> {
     #[serde(flatten)]
     plan: &'a PlanReport,
     demand: DemandShares,
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
-    let assessment = plan_from_files(&args.settings.config)?;
-    let Situation { problem, shares, .. } = &*assessment.situation;
+pub fn run(args: &PlanArgs, format: Format) -> Result<(), Failure> {
+    let scored = plan_from_files(&args.settings.config)?;
+    let PosedProblem { problem, shares, .. } = &*scored.posed;
     if let Some(path) = &args.emit_problem {
         let written = std::fs::File::create(path).and_then(|file| write_problem(problem, file));
         written.map_err(|error| Failure::other(format!("{}: {error}", path.display())))?;
     }
-    format.print(&Output { plan: &assessment.report, demand: *shares }, || {
+    format.print(&PlanWithDemand { plan: &scored.report, demand: *shares }, || {
         let [routed, unrouted, not_egress] = [shares.routed_bps, shares.unrouted_bps, shares.not_egress_bps].map(Bps);
         format!(
             "Demand: {routed} over the links, {unrouted} unrouted, {not_egress} not egress.\n{}",
-            summary(&assessment.report)
+            summary(&scored.report)
         )
     })
 }
 
 /// Reads the settings' dumps and demand files, and plans from scratch.
-pub fn plan_from_files(config: &Path) -> Result<Assessment, Failure> {
+pub fn plan_from_files(config: &Path) -> Result<ScoredPlan, Failure> {
     let settings = Arc::new(Settings::load(config)?);
     for (key, patterns) in [("routes.mrt", &settings.routes.mrt), ("demand.files", &settings.demand.files)] {
         if patterns.is_empty() {
@@ -62,13 +62,13 @@ pub fn plan_from_files(config: &Path) -> Result<Assessment, Failure> {
     demand.load_files(&sources::expand(&settings.demand.files).map_err(Failure::input)?).map_err(Failure::input)?;
     routes.load_dumps(&sources::expand(&settings.routes.mrt).map_err(Failure::input)?).map_err(Failure::input)?;
     let now = Instant::now();
-    let survey = Survey::new(routes.snapshot(now), &demand.snapshot(now).rates, 0.0);
-    let links = survey.routes.links();
+    let inputs = RoutesAndDemand::new(routes.snapshot(now), &demand.snapshot(now).rates, 0.0);
+    let links = inputs.routes.links();
     for (_, link) in settings.numbered_links().filter(|(id, _)| !links.iter().any(|family| family.contains(*id))) {
         tracing::warn!(link = &*link.name, "link has no routes, so the plan leaves it out; check its `neighbors`");
     }
-    let situation = Situation::new(settings, Arc::new(survey), links, &Rankings::new()).map_err(Failure::input)?;
-    situation.warn_of_unrouted(0.0);
-    let proposal = propose(&situation, None, &BTreeSet::new()).map_err(Failure::input)?;
-    Ok(Assessment::new(Arc::new(situation), proposal.rankings))
+    let posed = PosedProblem::new(settings, Arc::new(inputs), links, &Rankings::new()).map_err(Failure::input)?;
+    posed.warn_of_unrouted(0.0);
+    let proposal = propose(&posed, None, &BTreeSet::new()).map_err(Failure::input)?;
+    Ok(ScoredPlan::new(Arc::new(posed), proposal.rankings))
 }

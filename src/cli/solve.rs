@@ -13,12 +13,12 @@ use super::{Failure, Format};
 use crate::model::Plan;
 use crate::progress;
 use crate::settings::PlannerSettings;
-use crate::solver::coarse::{self, Verdict};
+use crate::solver::coarse::{self, Robustness};
 use crate::solver::{self, Calm, FileError, PlanReport, ProblemFile, ScenarioReport, Search, Summaries};
 use crate::text::printable;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct SolveArgs {
     /// The problem file
     problem: PathBuf,
     /// How to find the plan
@@ -71,7 +71,7 @@ struct Solution<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     moved_share: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    coarse: Option<Verdict>,
+    coarse: Option<Robustness>,
 }
 
 fn as_spelled<S: Serializer>((report, file): &(&PlanReport, &ProblemFile), out: S) -> Result<S::Ok, S::Error> {
@@ -79,7 +79,7 @@ fn as_spelled<S: Serializer>((report, file): &(&PlanReport, &ProblemFile), out: 
     out.collect_map(report.rankings.iter().map(|(prefix, links)| (spell(prefix), links)))
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+pub fn run(args: &SolveArgs, format: Format) -> Result<(), Failure> {
     if args.previous.is_some() && args.algorithm != Algorithm::Refined {
         return Err(Failure::usage("--previous works only with --algorithm refined"));
     }
@@ -108,7 +108,7 @@ pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
         scenarios: &report.scenarios,
         solve_seconds,
         moved_share: previous.map(|previous| solver::moved_share(problem, &previous, &plan)),
-        coarse: Verdict::of(problem, &plan),
+        coarse: Robustness::of(problem, &plan),
     };
     format.print(&solution, || {
         let mut text = summary(&report);

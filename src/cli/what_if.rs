@@ -8,11 +8,11 @@ use super::plan::plan_from_files;
 use super::{Failure, Format};
 use crate::http::api::{Answer, percent};
 use crate::model::Bps;
-use crate::planner::{Circumstances, Compared, FurtherFailure, Question, WhatIf};
+use crate::planner::{Compared, FurtherFailure, OperatingState, WhatIf, WhatIfQuestion};
 use crate::settings::Settings;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct WhatIfArgs {
     /// Links, routers or risk groups that fail, like a,b or a+b; may be repeated
     #[arg(long, value_name = "NAMES")]
     fail: Vec<String>,
@@ -32,7 +32,7 @@ pub struct Args {
     client: Client,
 }
 
-impl Args {
+impl WhatIfArgs {
     fn terms(&self) -> Vec<(String, String)> {
         let replan = [(!self.no_replan).to_string()];
         let terms: [(&str, &[String]); 4] = [
@@ -45,18 +45,18 @@ impl Args {
     }
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+pub fn run(args: &WhatIfArgs, format: Format) -> Result<(), Failure> {
     let parameters = &args.terms();
     let Some(config) = &args.config else {
         let request = Request { endpoint: "what-if", parameters, patience: WHAT_IF_PATIENCE };
         return args.client.show(&request, format, describe);
     };
     // A mistake in the question should not wait for the tables to load.
-    Question::parse(&Settings::load(config)?, parameters).map_err(Failure::usage)?;
-    let assessment = plan_from_files(config)?;
-    let question = Question::parse(&assessment.situation.settings, parameters).map_err(Failure::usage)?;
-    let what_if = WhatIf::new(&assessment, &Circumstances::default(), &question).map_err(Failure::input)?;
-    let answer = Answer::offline(what_if, &assessment);
+    WhatIfQuestion::parse(&Settings::load(config)?, parameters).map_err(Failure::usage)?;
+    let scored = plan_from_files(config)?;
+    let question = WhatIfQuestion::parse(&scored.posed.settings, parameters).map_err(Failure::usage)?;
+    let what_if = WhatIf::new(&scored, &OperatingState::default(), &question).map_err(Failure::input)?;
+    let answer = Answer::offline(what_if, &scored);
     format.print(&answer, || describe(&answer))
 }
 

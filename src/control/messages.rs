@@ -5,7 +5,7 @@ use std::fmt::Display;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{LinkName, Summary};
-use crate::planner::{Difference, Remainder};
+use crate::planner::{DrainRemainder, PlanDifference};
 use crate::policy::TargetStatus;
 use crate::state::{PlanSummary, StateError};
 
@@ -30,7 +30,7 @@ pub struct Reply {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<NextPlan>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub remainder: Option<Remainder>,
+    pub remainder: Option<DrainRemainder>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub history: Option<Vec<PlanSummary>>,
 }
@@ -38,7 +38,7 @@ pub struct Reply {
 /// The plan that would be adopted now, against the published one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct NextPlan {
-    pub difference: Difference,
+    pub difference: PlanDifference,
     pub published: Summary,
     pub next: Summary,
 }

@@ -9,21 +9,23 @@ use parking_lot::Mutex;
 use crate::demand::Demand;
 use crate::http::Hold;
 use crate::model::{LinkName, Rankings};
-use crate::planner::{Assessment, Beliefs, PlanError, Proposal, Situation, Survey, Usable, propose};
+use crate::planner::{
+    LinksByFamily, ObservedDefaults, PlanError, PosedProblem, Proposal, RoutesAndDemand, ScoredPlan, propose,
+};
 use crate::routes::Routes;
 use crate::settings::Settings;
 
 /// What the solver starts from.
 #[derive(Clone)]
-pub struct Footing {
+pub struct PlanBasis {
     pub current: Option<Arc<Rankings>>,
     pub drained: BTreeSet<LinkName>,
-    pub usable: Usable,
+    pub usable: LinksByFamily,
 }
 
-impl Footing {
+impl PlanBasis {
     /// `actual` has every link with routes, also those that are back but not yet trusted.
-    pub fn propose(&self, actual: &Situation) -> Result<Proposal, Hold> {
+    pub fn propose(&self, actual: &PosedProblem) -> Result<Proposal, Hold> {
         if self
             .usable
             .iter()
@@ -40,7 +42,7 @@ impl Footing {
             return Ok(propose(actual, current, &self.drained)?);
         }
         let steered = self.current.clone().unwrap_or_default();
-        let trusted = Situation::new(actual.settings.clone(), actual.survey.clone(), self.usable, &steered)?;
+        let trusted = PosedProblem::new(actual.settings.clone(), actual.inputs.clone(), self.usable, &steered)?;
         Ok(propose(&trusted, current, &self.drained)?)
     }
 }
@@ -55,53 +57,53 @@ pub struct Cycle {
     pub settings: Arc<Settings>,
     pub routes: Arc<Routes>,
     pub demand: Arc<Demand>,
-    pub beliefs: Arc<Mutex<Beliefs>>,
+    pub observed_defaults: Arc<Mutex<ObservedDefaults>>,
     /// When a link last failed or returned.
     pub disturbed: Option<Instant>,
-    pub footing: Footing,
+    pub basis: PlanBasis,
     /// Why this cycle only scores the current plan.
     pub hold: Option<Hold>,
 }
 
 pub struct CycleResult {
     /// The proposal scored, or else the current plan. `None` if there is nothing to score on.
-    pub assessment: Option<Assessment>,
+    pub scored: Option<ScoredPlan>,
     pub proposal: Result<Proposal, Hold>,
 }
 
 impl Cycle {
     pub fn run(self) -> CycleResult {
-        let current = self.footing.current.clone().unwrap_or_default();
+        let current = self.basis.current.clone().unwrap_or_default();
         // Before and after, since a doubt may clear or arise while the snapshot is taken.
         let doubt_now = || self.demand.status(Instant::now()).doubt;
-        let (earlier_doubt, survey) = (doubt_now(), self.survey(&current));
+        let (earlier_doubt, inputs) = (doubt_now(), self.inputs(&current));
         let doubt = doubt_now().or(earlier_doubt);
         let has_demand = !doubt.as_ref().is_some_and(|doubt| ["no_demand", "warming_up"].contains(&doubt.cause));
         let hold = self.hold.or(doubt.map(Hold::from));
-        let links = survey.routes.links();
-        let situation = match (hold.clone(), Situation::new(self.settings, Arc::new(survey), links, &current)) {
-            (Some(hold), _) if !has_demand => return CycleResult { assessment: None, proposal: Err(hold) },
-            (hold, Err(error)) => return CycleResult { assessment: None, proposal: Err(hold.unwrap_or(error.into())) },
-            (_, Ok(situation)) => Arc::new(situation),
+        let links = inputs.routes.links();
+        let posed = match (hold.clone(), PosedProblem::new(self.settings, Arc::new(inputs), links, &current)) {
+            (Some(hold), _) if !has_demand => return CycleResult { scored: None, proposal: Err(hold) },
+            (hold, Err(error)) => return CycleResult { scored: None, proposal: Err(hold.unwrap_or(error.into())) },
+            (_, Ok(posed)) => Arc::new(posed),
         };
-        let proposal = hold.map_or_else(|| self.footing.propose(&situation), Err);
+        let proposal = hold.map_or_else(|| self.basis.propose(&posed), Err);
         let rankings = proposal.as_ref().map_or(current, |proposal| proposal.rankings.clone());
-        CycleResult { assessment: Some(Assessment::new(situation, rankings)), proposal }
+        CycleResult { scored: Some(ScoredPlan::new(posed, rankings)), proposal }
     }
 
-    fn survey(&self, current: &Rankings) -> Survey {
+    fn inputs(&self, current: &Rankings) -> RoutesAndDemand {
         let routes = self.routes.snapshot(Instant::now());
         self.demand.set_routes(routes.prefixes().clone());
         let now = Instant::now();
         let demand = self.demand.snapshot(now);
-        let mut survey = Survey::new(routes, &demand.rates, demand.unrouted_bps);
+        let mut inputs = RoutesAndDemand::new(routes, &demand.rates, demand.unrouted_bps);
         let links = &self.settings.links;
         let observed =
             demand.observed.iter().filter_map(|&(prefix, link)| Some((prefix, links.get(link.index())?.name.clone())));
         let unsteered = Rankings::new();
         let steered = if self.settings.policies.is_empty() { &unsteered } else { current };
-        survey.observed =
-            self.beliefs.lock().update(observed, demand.observed_over, steered, self.disturbed, now).clone();
-        survey
+        inputs.observed =
+            self.observed_defaults.lock().update(observed, demand.observed_over, steered, self.disturbed, now).clone();
+        inputs
     }
 }

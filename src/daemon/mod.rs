@@ -22,8 +22,8 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::MissedTickBehavior;
 
 use crate::control::{ControlSocket, Order, Replier};
-use crate::http::{Hold, Shared, Snapshot, Tally};
-use crate::planner::{Assessment, Beliefs, LinkService, Live, is_available};
+use crate::http::{Counters, Hold, Shared, Snapshot};
+use crate::planner::{LinkService, LiveLoads, ObservedDefaults, ScoredPlan, is_available};
 use crate::policy::{Publisher, check_targets};
 use crate::settings::Settings;
 use crate::state::{Reason, StateError, Store};
@@ -57,7 +57,7 @@ pub enum StartError {
 enum Event {
     Loaded(Loaded),
     CycleEnded(u64, Box<CycleResult>),
-    Live(LiveKey, Live),
+    LiveLoads(LiveKey, LiveLoads),
     Order(Order, Replier),
 }
 
@@ -88,7 +88,7 @@ pub struct Daemon {
     /// For each link and family, whether it had routes at the last look.
     availability: Vec<[bool; 2]>,
     disturbed: Option<Instant>,
-    beliefs: Arc<Mutex<Beliefs>>,
+    observed_defaults: Arc<Mutex<ObservedDefaults>>,
     schedule: Schedule,
     /// The standing hold's cause at the last look.
     held_for: Option<&'static str>,
@@ -96,10 +96,10 @@ pub struct Daemon {
     cycle_hold: Option<Hold>,
     waiting_orders: Vec<(Order, Replier)>,
 
-    assessment: Option<Arc<Assessment>>,
+    scored: Option<Arc<ScoredPlan>>,
     live_key: Option<LiveKey>,
-    live: Option<Live>,
-    tally: Tally,
+    live: Option<LiveLoads>,
+    counters: Counters,
     first_published: Option<Instant>,
     has_published_figures: bool,
     unrouted_warned: f64,
@@ -125,18 +125,18 @@ impl Daemon {
         let mut daemon = Daemon {
             service: LinkService::resuming(store.current().map_or(&[], |plan| &plan.served)),
             publisher: Arc::new(Publisher::start(&settings)),
-            tally: Tally { damaged_state_files: store.damaged(), ..Tally::default() },
+            counters: Counters { damaged_state_files: store.damaged(), ..Counters::default() },
             schedule: Schedule::start()?,
             listeners: Listeners::default(),
             systemd: Systemd::new(),
             reload_wanted: false,
             availability: Vec::new(),
             disturbed: None,
-            beliefs: Arc::default(),
+            observed_defaults: Arc::default(),
             held_for: None,
             cycle_hold: None,
             waiting_orders: Vec::new(),
-            assessment: None,
+            scored: None,
             live_key: None,
             live: None,
             first_published: None,
@@ -212,7 +212,7 @@ impl Daemon {
                 // So that whoever sees a new plan in the metrics usually finds it in the files too.
                 let _ = tokio::time::timeout(TICK, self.publisher.settled()).await;
             }
-            Event::Live(key, live) => self.note_live(&key, live),
+            Event::LiveLoads(key, live) => self.note_live(&key, live),
             Event::Order(order, replier) => self.obey(order, replier),
         }
     }
@@ -244,7 +244,7 @@ impl Daemon {
         let links = self.inputs.route_status.links.iter();
         let availability: Vec<_> = links.map(|families| families.each_ref().map(is_available)).collect();
         if availability != self.availability {
-            self.disturbed = self.assessment.is_some().then_some(now);
+            self.disturbed = self.scored.is_some().then_some(now);
             self.availability = availability;
             self.schedule.hasten();
         }
@@ -272,8 +272,8 @@ impl Daemon {
             Ok(()) => tracing::info!("settings reloaded"),
             Err(error) => tracing::error!("the new settings are refused, and the old ones stay in force: {error}"),
         }
-        self.tally.reloads[usize::from(result.is_err())] += 1;
-        self.tally.reload_error = result.err();
+        self.counters.reloads[usize::from(result.is_err())] += 1;
+        self.counters.reload_error = result.err();
         self.systemd.ready();
     }
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::Daemon;
 use crate::control::{NextPlan, Order, Replier, Reply, publication_trouble};
 use crate::model::{LinkName, Plan, Rankings};
-use crate::planner::{Difference, Remainder};
+use crate::planner::{DrainRemainder, PlanDifference};
 use crate::solver::evaluate;
 use crate::state::{PlanRecord, Reason, StateError};
 
@@ -54,10 +54,10 @@ impl Daemon {
     }
 
     fn impose(&mut self, rankings: Arc<Rankings>, reason: Reason, restores: Option<u64>) -> Result<(), StateError> {
-        let problem = self.assessment.as_ref().map(|assessment| &assessment.situation.problem);
+        let problem = self.scored.as_ref().map(|scored| &scored.posed.problem);
         let mut plan = PlanRecord::next(&self.store, rankings, reason, problem);
         plan.summary.restores = restores;
-        self.tally.count_plan(&plan.summary);
+        self.counters.count_plan(&plan.summary);
         let saved = self.store.impose(plan);
         self.publish(None, true);
         saved
@@ -84,12 +84,12 @@ impl Daemon {
     /// Answers drains and undrains, once a cycle has had the chance to carry them out.
     pub(super) fn answer_waiting_orders(&mut self) {
         for (order, replier) in std::mem::take(&mut self.waiting_orders) {
-            let reply = match (self.hold(), &order, &self.assessment) {
+            let reply = match (self.hold(), &order, &self.scored) {
                 (Some(hold), ..) => {
                     Reply::failed(format!("recorded, but not in force while the policy is held: {}", hold.detail))
                 }
-                (None, Order::Drain { link }, Some(assessment)) => Reply {
-                    remainder: Some(Remainder::on(link, &self.store.controls().drained, assessment)),
+                (None, Order::Drain { link }, Some(scored)) => Reply {
+                    remainder: Some(DrainRemainder::on(link, &self.store.controls().drained, scored)),
                     ..Reply::done(format!("{link} is drained."))
                 },
                 _ => Reply::done("The link is in use again; traffic returns as later plans find it worthwhile."),
@@ -107,23 +107,23 @@ impl Daemon {
     }
 
     fn answer_diff(&self, replier: Replier) {
-        let Some(assessment) = self.assessment.clone() else {
+        let Some(scored) = self.scored.clone() else {
             let why = self.hold().map_or("the first cycle is running".to_owned(), |hold| hold.detail);
             return replier.send(Reply::failed(format!("there is nothing to plan from yet: {why}")));
         };
-        if !Arc::ptr_eq(&assessment.situation.settings, &self.settings) {
+        if !Arc::ptr_eq(&scored.posed.settings, &self.settings) {
             return replier.send(Reply::failed("no cycle has run since the settings were reloaded"));
         }
-        let (footing, hold) = (self.footing(), self.hold());
+        let (basis, hold) = (self.basis(), self.hold());
         tokio::task::spawn_blocking(move || {
-            let proposal = match footing.propose(&assessment.situation) {
+            let proposal = match basis.propose(&scored.posed) {
                 Ok(proposal) => proposal,
                 Err(hold) => return replier.send(Reply::failed(format!("there is no next plan: {}", hold.detail))),
             };
-            let (problem, current) = (&assessment.situation.problem, footing.current.unwrap_or_default());
+            let (problem, current) = (&scored.posed.problem, basis.current.unwrap_or_default());
             let score = |rankings: &Rankings| evaluate(problem, &Plan::from_names(problem, rankings)).summary();
             let next = NextPlan {
-                difference: Difference::between(&current, &proposal.rankings, Some(problem)),
+                difference: PlanDifference::between(&current, &proposal.rankings, Some(problem)),
                 published: score(&current),
                 next: score(&proposal.rankings),
             };

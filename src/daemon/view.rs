@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::{Daemon, Event};
 use crate::http::{CycleOutcome, Hold, LinkView, Snapshot};
 use crate::model::{Family, LinkSet};
-use crate::planner::{Assessment, Live};
+use crate::planner::{LiveLoads, ScoredPlan};
 
 /// Readiness waits this long at most for the first policy files.
 const FIRST_PUBLICATION_WAIT: Duration = Duration::from_secs(5);
@@ -14,13 +14,13 @@ const FIRST_PUBLICATION_WAIT: Duration = Duration::from_secs(5);
 /// What live figures were worked out from.
 #[derive(Clone)]
 pub struct LiveKey {
-    assessment: Arc<Assessment>,
+    scored: Arc<ScoredPlan>,
     failed: LinkSet,
 }
 
 impl PartialEq for LiveKey {
     fn eq(&self, other: &LiveKey) -> bool {
-        Arc::ptr_eq(&self.assessment, &other.assessment) && self.failed == other.failed
+        Arc::ptr_eq(&self.scored, &other.scored) && self.failed == other.failed
     }
 }
 
@@ -35,7 +35,7 @@ impl Daemon {
                 || now > since + FIRST_PUBLICATION_WAIT
         };
         let has_looked =
-            self.tally.cycles[CycleOutcome::Held as usize] + self.tally.cycles[CycleOutcome::Failed as usize] > 0;
+            self.counters.cycles[CycleOutcome::Held as usize] + self.counters.cycles[CycleOutcome::Failed as usize] > 0;
         let snapshot = Snapshot {
             settings: self.settings.clone(),
             ready: before.ready
@@ -50,9 +50,9 @@ impl Daemon {
             routes: self.inputs.route_status.clone(),
             demand: self.inputs.demand_status.clone(),
             files: self.inputs.files.to_vec(),
-            assessment: self.assessment.clone(),
+            scored: self.scored.clone(),
             live: self.live.clone(),
-            tally: self.tally.clone(),
+            counters: self.counters.clone(),
             targets,
         };
         log_changes(&before, &snapshot);
@@ -72,30 +72,30 @@ impl Daemon {
         self.standing_hold().or_else(|| self.cycle_hold.clone())
     }
 
-    /// A failure shows at once from the last assessment, long before a cycle has scored the new routes.
+    /// A failure shows at once from the last scored plan, long before a cycle has scored the new routes.
     fn refresh_live(&mut self) {
-        let Some(assessment) = self.assessment.clone() else { return };
+        let Some(scored) = self.scored.clone() else { return };
         let links = self.settings.links.iter().zip(&self.availability);
         let down = links.filter(|(_, families)| !families.contains(&true)).map(|(link, _)| &link.name);
         // While a feed is away or loading, nothing is known to have failed.
-        let failed = if self.inputs.has_routes() { assessment.link_set(down) } else { LinkSet::EMPTY };
-        let key = LiveKey { failed, assessment };
+        let failed = if self.inputs.has_routes() { scored.link_set(down) } else { LinkSet::EMPTY };
+        let key = LiveKey { failed, scored };
         if self.live_key.as_ref() == Some(&key) {
             return;
         }
         self.live_key = Some(key.clone());
-        match key.assessment.foreseen(failed) {
+        match key.scored.foreseen(failed) {
             Some(live) => self.live = Some(live),
             None => {
                 let events = self.events.clone();
                 tokio::task::spawn_blocking(move || {
-                    _ = events.send(Event::Live(key.clone(), key.assessment.under(failed)))
+                    _ = events.send(Event::LiveLoads(key.clone(), key.scored.under(failed)))
                 });
             }
         }
     }
 
-    pub(super) fn note_live(&mut self, key: &LiveKey, live: Live) {
+    pub(super) fn note_live(&mut self, key: &LiveKey, live: LiveLoads) {
         if self.live_key.as_ref() == Some(key) {
             self.live = Some(live);
         }
@@ -133,7 +133,7 @@ fn log_changes(before: &Snapshot, after: &Snapshot) {
     if after.stuck && !before.stuck {
         tracing::error!("a planning cycle has run for longer than planner.stuck_after");
     }
-    if after.tally.limited && !before.tally.limited {
+    if after.counters.limited && !before.counters.limited {
         tracing::info!("planner.max_moved_share is holding back part of a better plan");
     }
 }

@@ -21,14 +21,14 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10);
 /// For file systems that send no notifications, and directories that do not exist yet.
 const POLL: Duration = Duration::from_secs(2);
 
-enum Message {
+enum WatchMessage {
     Patterns { patterns: Vec<PathBuf>, generation: u64 },
     Notified(notify::Event),
     Stop,
 }
 
 /// The handle of a watching thread, which ends when this is dropped.
-pub struct FileWatch(Sender<Message>);
+pub struct FileWatch(Sender<WatchMessage>);
 
 impl FileWatch {
     /// `load` gets the matching files, or why there are none, and the generation of the patterns.
@@ -39,7 +39,7 @@ impl FileWatch {
             let is_read =
                 |kind| matches!(kind, EventKind::Access(access) if access != AccessKind::Close(AccessMode::Write));
             if let Some(event) = event.ok().filter(|event| !is_read(event.kind)) {
-                let _ = notifications.send(Message::Notified(event));
+                let _ = notifications.send(WatchMessage::Notified(event));
             }
         });
         let notifier = notifier.inspect_err(|error| tracing::warn!("no file notifications, so polling: {error}")).ok();
@@ -57,20 +57,20 @@ impl FileWatch {
 
     /// Loads these patterns now, changed or not, and watches them from here on.
     pub fn watch(&self, patterns: &[PathBuf], generation: u64) {
-        let _ = self.0.send(Message::Patterns { patterns: patterns.to_vec(), generation });
+        let _ = self.0.send(WatchMessage::Patterns { patterns: patterns.to_vec(), generation });
     }
 }
 
 impl Drop for FileWatch {
     fn drop(&mut self) {
-        let _ = self.0.send(Message::Stop);
+        let _ = self.0.send(WatchMessage::Stop);
     }
 }
 
 type Fingerprint = Result<Vec<(PathBuf, Option<[i64; 4]>)>, String>;
 
 struct Watching {
-    inbox: Receiver<Message>,
+    inbox: Receiver<WatchMessage>,
     notifier: Option<notify::RecommendedWatcher>,
     patterns: Vec<PathBuf>,
     generation: Option<u64>,
@@ -109,12 +109,12 @@ impl Watching {
     fn receive(&mut self, mut patience: Duration) -> Option<()> {
         loop {
             match self.inbox.recv_timeout(std::mem::take(&mut patience)) {
-                Ok(Message::Patterns { patterns, generation }) => {
+                Ok(WatchMessage::Patterns { patterns, generation }) => {
                     (self.patterns, self.generation) = (patterns, Some(generation));
                 }
-                Ok(Message::Notified(event)) => self.note(event),
+                Ok(WatchMessage::Notified(event)) => self.note(event),
                 Err(RecvTimeoutError::Timeout) => return Some(()),
-                Ok(Message::Stop) | Err(RecvTimeoutError::Disconnected) => return None,
+                Ok(WatchMessage::Stop) | Err(RecvTimeoutError::Disconnected) => return None,
             }
         }
     }

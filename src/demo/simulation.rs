@@ -44,10 +44,10 @@ pub fn simulate(bmp: SocketAddr, flows: SocketAddr, folder: &Path) -> io::Result
 
 fn published(folder: &Path) -> Option<Rankings> {
     #[derive(Deserialize)]
-    struct PlanFile {
+    struct PublishedPlan {
         rankings: Rankings,
     }
-    serde_json::from_slice(&std::fs::read(folder.join(JSON_POLICY)).ok()?).ok().map(|plan: PlanFile| plan.rankings)
+    serde_json::from_slice(&std::fs::read(folder.join(JSON_POLICY)).ok()?).ok().map(|plan: PublishedPlan| plan.rankings)
 }
 
 struct Border {

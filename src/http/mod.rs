@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
 pub use server::serve;
-pub use snapshot::{CycleOutcome, FileStatus, Hold, LinkView, Shared, Snapshot, Source, Tally};
+pub use snapshot::{Counters, CycleOutcome, FileStatus, Hold, LinkView, Shared, Snapshot, Source};
 
 fn router(shared: Shared) -> Router {
     Router::new()

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::demand::{DemandStatus, Doubt};
 use crate::model::{LinkName, Rankings};
-use crate::planner::{Assessment, ByPolicy, Live, Standing};
+use crate::planner::{ByPolicy, LiveLoads, ScoredPlan, ServiceState};
 use crate::policy::TargetStatus;
 use crate::routes::RouteStatus;
 use crate::settings::Settings;
@@ -52,10 +52,10 @@ pub struct Snapshot {
     pub files: Vec<FileStatus>,
     pub targets: Vec<TargetStatus>,
     /// The current plan, scored in the last cycle on the links that had routes then.
-    pub assessment: Option<Arc<Assessment>>,
+    pub scored: Option<Arc<ScoredPlan>>,
     /// The same, with the links that have failed since.
-    pub live: Option<Live>,
-    pub tally: Tally,
+    pub live: Option<LiveLoads>,
+    pub counters: Counters,
 }
 
 impl Snapshot {
@@ -74,9 +74,9 @@ impl Snapshot {
             demand: DemandStatus::default(),
             files: Vec::new(),
             targets: Vec::new(),
-            assessment: None,
+            scored: None,
             live: None,
-            tally: Tally::default(),
+            counters: Counters::default(),
         }
     }
 
@@ -132,7 +132,7 @@ pub struct LinkView {
     pub up: bool,
     pub drained: bool,
     pub routes: [u64; 2],
-    pub standing: [Standing; 2],
+    pub standing: [ServiceState; 2],
     pub utilization: Option<ByPolicy<f64>>,
     pub measured_utilization: Option<f64>,
 }
@@ -185,7 +185,7 @@ impl CycleOutcome {
 
 /// What has happened since the daemon started.
 #[derive(Clone, Debug, Default)]
-pub struct Tally {
+pub struct Counters {
     /// By [`CycleOutcome`].
     pub cycles: [u64; 4],
     /// Unix seconds.
@@ -202,7 +202,7 @@ pub struct Tally {
     pub damaged_state_files: u64,
 }
 
-impl Tally {
+impl Counters {
     pub fn count_plan(&mut self, plan: &PlanSummary) {
         self.changed_rankings += plan.changed as u64;
         self.moved_share += plan.moved_share;

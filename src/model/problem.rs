@@ -60,7 +60,7 @@ pub enum ProblemError {
 const MAGNITUDE: f64 = 1e30;
 
 #[derive(Clone, Debug)]
-struct Row {
+struct PrefixRow {
     prefix: IpNet,
     demand: f64,
     start: u32,
@@ -96,7 +96,7 @@ impl<'a> PrefixEntry<'a> {
 pub struct ProblemBuilder {
     network: Network,
     scenarios: Vec<LinkSet>,
-    rows: Vec<Row>,
+    rows: Vec<PrefixRow>,
     default: Vec<LinkId>,
     listed: Vec<LinkId>,
     tier_at: Vec<u8>,
@@ -127,7 +127,7 @@ impl ProblemBuilder {
         self.check(&entry).map_err(refuse)?;
         let start = u32::try_from(self.default.len()).map_err(|_| refuse("the problem has over 4 billion routes"))?;
         let PrefixEntry { prefix, demand, reserved, .. } = entry;
-        self.rows.push(Row { prefix, demand, start, offers: entry.default.len() as u16, reserved });
+        self.rows.push(PrefixRow { prefix, demand, start, offers: entry.default.len() as u16, reserved });
         self.default.extend_from_slice(entry.default);
         self.listed.extend_from_slice(entry.listed);
         self.tier_at.extend_from_slice(entry.tier_at);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::Situation;
+use super::PosedProblem;
 use crate::model::Rankings;
 
 /// The label for links that name no router.
@@ -12,7 +12,7 @@ const UNNAMED_ROUTER: &str = "";
 
 /// One router's routes to steered prefixes, as far as its feed can show our community.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Applied {
+pub struct RouterUptake {
     pub router: String,
     /// Routes that should carry an addition, or that do.
     pub routes: usize,
@@ -21,11 +21,11 @@ pub struct Applied {
 }
 
 /// Routers for which no policy is published are left out.
-pub(super) fn applied(situation: &Situation, rankings: &Rankings) -> Vec<Applied> {
-    let settings = &situation.settings;
+pub(super) fn applied(posed: &PosedProblem, rankings: &Rankings) -> Vec<RouterUptake> {
+    let settings = &posed.settings;
     let mut routers: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
     for (&prefix, ranking) in rankings {
-        for offer in situation.decision(prefix).iter().flat_map(|decision| &decision.offers) {
+        for offer in posed.decision(prefix).iter().flat_map(|decision| &decision.offers) {
             let link = &settings.links[offer.link.index()];
             let published =
                 settings.policies.iter().any(|policy| policy.router.is_none() || policy.router == link.router);
@@ -39,6 +39,6 @@ pub(super) fn applied(situation: &Situation, rankings: &Rankings) -> Vec<Applied
     }
     routers
         .into_iter()
-        .map(|(router, (routes, as_planned))| Applied { router: router.into(), routes, as_planned })
+        .map(|(router, (routes, as_planned))| RouterUptake { router: router.into(), routes, as_planned })
         .collect()
 }

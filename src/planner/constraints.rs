@@ -5,46 +5,51 @@
 
 use std::collections::HashSet;
 
-use super::choices::{Choices, tier_of};
-use super::{PlanError, Situation};
+use super::link_order::{LinkOrder, tier_of};
+use super::{PlanError, PosedProblem};
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, ProblemBuilder, Ranking, Rankings};
 
 /// A prefix keeps its slot until another has this much more traffic, so that noise does not trade slots.
 const INCUMBENT_WEIGHT: f64 = 2.0;
 
-/// The narrower problem. Its prefixes have the same ids as the situation's.
-pub(super) struct Constrained<'a> {
-    situation: &'a Situation,
+/// The narrower problem. Its prefixes have the same ids as the whole problem's.
+pub(super) struct ConstrainedProblem<'a> {
+    posed: &'a PosedProblem,
     pub problem: Problem,
-    /// The situation's id for each of the narrower problem's links.
+    /// The whole problem's id for each of the narrower problem's links.
     kept: Vec<LinkId>,
     drained: LinkSet,
 }
 
-impl<'a> Constrained<'a> {
-    /// `drained` has the situation's link ids.
-    pub fn new(situation: &'a Situation, drained: LinkSet, previous: &Rankings) -> Result<Constrained<'a>, PlanError> {
-        let whole = &situation.problem;
+impl<'a> ConstrainedProblem<'a> {
+    /// `drained` has the whole problem's link ids.
+    pub fn new(
+        posed: &'a PosedProblem,
+        drained: LinkSet,
+        previous: &Rankings,
+    ) -> Result<ConstrainedProblem<'a>, PlanError> {
+        let whole = &posed.problem;
         let kept: Vec<LinkId> = LinkId::first(whole.links().len()).filter(|&link| !drained.contains(link)).collect();
         if kept.is_empty() {
             return Err(PlanError::AllDrained);
         }
         let narrow = |link: LinkId| kept.binary_search(&link).ok().map(|position| LinkId(position as u8));
-        let reserved = reserve_slots(situation, drained, previous);
+        let reserved = reserve_slots(posed, drained, previous);
         let mut network = whole.network().clone();
         network.links = kept.iter().map(|link| whole.links()[link.index()].clone()).collect();
         network.risk_groups.iter_mut().for_each(|group| group.links = group.links.iter().filter_map(narrow).collect());
         network.max_steered = network.max_steered.map(|limit| limit - reserved.len());
         let mut builder = ProblemBuilder::new(network)?;
         for (id, entry) in whole.entries() {
-            let (mut choices, need) = wanted_order(situation, &entry, drained);
+            let (mut choices, need) = wanted_order(posed, &entry, drained);
             if need == Need::Impossible || (need == Need::Ranking && !reserved.contains(&id)) {
-                choices = Choices::of(&entry);
+                choices = LinkOrder::of(&entry);
                 choices.pin();
             }
             // What stays on a drained link loads none of the others.
             let stays = choices.links().next().is_some_and(|first| drained.contains(first));
-            let choices = Choices(choices.0.iter().filter_map(|&(link, level)| Some((narrow(link)?, level))).collect());
+            let choices =
+                LinkOrder(choices.0.iter().filter_map(|&(link, level)| Some((narrow(link)?, level))).collect());
             choices.add_to(
                 &mut builder,
                 entry.prefix,
@@ -52,7 +57,7 @@ impl<'a> Constrained<'a> {
                 reserved.contains(&id),
             )?;
         }
-        Ok(Constrained { situation, problem: builder.finish()?, kept, drained })
+        Ok(ConstrainedProblem { posed, problem: builder.finish()?, kept, drained })
     }
 
     /// The previous plan as a starting point, less the prefixes that may no longer be ranked at all.
@@ -62,12 +67,12 @@ impl<'a> Constrained<'a> {
         plan
     }
 
-    /// The solver's plan in the situation's terms: reserved prefixes are ranked, and drained links end their tiers.
+    /// The solver's plan in the whole problem's terms: reserved prefixes are ranked, and drained links end their tiers.
     pub fn widen(&self, plan: &Plan) -> Plan {
-        let ranks = self.situation.settings.planner.ranks();
+        let ranks = self.posed.settings.planner.ranks();
         let ranked = self.problem.entries().filter(|(id, entry)| entry.reserved || plan.rankings.contains_key(id));
         let rankings = ranked.map(|(id, entry)| {
-            let whole = self.situation.problem.entry(id);
+            let whole = self.posed.problem.entry(id);
             let chosen = plan.ranking(id);
             let rest = entry.default.iter().filter(|link| !chosen.contains(link));
             let mut order: Ranking = chosen.iter().chain(rest).map(|link| self.kept[link.index()]).collect();
@@ -95,25 +100,25 @@ enum Need {
 }
 
 /// A prefix's order without drained links and with preferred ones first, and what it takes to get there.
-fn wanted_order(situation: &Situation, entry: &PrefixEntry<'_>, drained: LinkSet) -> (Choices, Need) {
-    let mut choices = Choices::of(entry);
+fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet) -> (LinkOrder, Need) {
+    let mut choices = LinkOrder::of(entry);
     choices.0.retain(|(link, _)| !drained.contains(*link));
     if choices.0.first().is_none_or(|&(_, tier)| tier > 0) {
         return (choices, Need::Impossible);
     }
-    let ranks = situation.settings.planner.ranks();
+    let ranks = posed.settings.planner.ranks();
     let unaided: Ranking = choices.links().take(ranks).collect();
-    let preferred = situation.rules.preferred_links(entry.prefix);
-    choices.split(|link| preferred.contains(&situation.problem.links()[link.index()].name));
+    let preferred = posed.rules.preferred_links(entry.prefix);
+    choices.split(|link| preferred.contains(&posed.problem.links()[link.index()].name));
     let differs = unaided.first() != entry.default.first() || !choices.links().take(ranks).eq(unaided);
     (choices, if differs { Need::Ranking } else { Need::Nothing })
 }
 
 /// The prefixes that need a ranking and get a slot. They compete by traffic with each other and with the steered ones.
-fn reserve_slots(situation: &Situation, drained: LinkSet, previous: &Rankings) -> HashSet<PrefixId> {
+fn reserve_slots(posed: &PosedProblem, drained: LinkSet, previous: &Rankings) -> HashSet<PrefixId> {
     let mut claims = Vec::new();
-    for (id, entry) in situation.problem.entries() {
-        let needs = wanted_order(situation, &entry, drained).1 == Need::Ranking;
+    for (id, entry) in posed.problem.entries() {
+        let needs = wanted_order(posed, &entry, drained).1 == Need::Ranking;
         if previous.contains_key(&entry.prefix) {
             claims.push((entry.demand * INCUMBENT_WEIGHT, id, needs));
         } else if needs && entry.demand > 0.0 {
@@ -121,6 +126,6 @@ fn reserve_slots(situation: &Situation, drained: LinkSet, previous: &Rankings) -
         }
     }
     claims.sort_by(|a, b| b.0.total_cmp(&a.0));
-    claims.truncate(situation.settings.planner.max_steered);
+    claims.truncate(posed.settings.planner.max_steered);
     claims.into_iter().filter(|&(_, _, needs)| needs).map(|(_, id, _)| id).collect()
 }

@@ -9,7 +9,7 @@ use crate::model::{LinkName, Plan, Problem, Rankings};
 
 /// The changes from one plan to another, largest traffic first.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Difference {
+pub struct PlanDifference {
     pub changes: Vec<Change>,
     /// Traffic whose first choice changes.
     pub moved_bps: f64,
@@ -27,9 +27,9 @@ pub struct Change {
     pub moves: bool,
 }
 
-impl Difference {
+impl PlanDifference {
     /// Without a `problem`, traffic is unknown and counts as zero.
-    pub fn between(from: &Rankings, to: &Rankings, problem: Option<&Problem>) -> Difference {
+    pub fn between(from: &Rankings, to: &Rankings, problem: Option<&Problem>) -> PlanDifference {
         let plans = problem.map(|problem| (problem, Plan::from_names(problem, from), Plan::from_names(problem, to)));
         let traffic = |prefix| {
             let (problem, before, after) = plans.as_ref()?;
@@ -49,6 +49,6 @@ impl Difference {
         changes.sort_by(|a, b| b.demand_bps.total_cmp(&a.demand_bps));
         let moved_bps = changes.iter().filter(|change| change.moves).fold(0.0, |sum, change| sum + change.demand_bps);
         let total = problem.map_or(0.0, Problem::total_demand);
-        Difference { changes, moved_bps, moved_share: if total > 0.0 { moved_bps / total } else { 0.0 } }
+        PlanDifference { changes, moved_bps, moved_share: if total > 0.0 { moved_bps / total } else { 0.0 } }
     }
 }

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
-use super::{Assessment, ByPolicy, Circumstances};
+use super::{ByPolicy, OperatingState, ScoredPlan};
 use crate::model::{Bps, Family, LinkName, PrefixIndex, canonical_prefix};
 use crate::routes::{Decision, Offer};
 
@@ -62,15 +62,15 @@ pub fn parse_address(text: &str) -> Result<IpNet, String> {
 }
 
 impl Explanation {
-    pub fn new(assessment: &Assessment, now: &Circumstances, address: IpNet) -> Explanation {
-        let situation = &assessment.situation;
-        let (routes, usable) = (&situation.survey.routes, situation.usable[Family::of(address.addr()).index()]);
+    pub fn new(scored: &ScoredPlan, now: &OperatingState, address: IpNet) -> Explanation {
+        let posed = &scored.posed;
+        let (routes, usable) = (&posed.inputs.routes, posed.usable[Family::of(address.addr()).index()]);
         let index = routes.prefixes();
         let mut covers = successors(index.longest_match(address), |&id| index.parent(id))
             .map(|id| (id, routes.decide(id, usable)))
             .filter(|(_, decision)| decision.other.is_some() || !decision.offers.is_empty())
             .map(|(id, decision)| {
-                Route::new(assessment, index.prefix(id), situation.survey.demand[id.index()], decision)
+                ExplainedRoute::new(scored, index.prefix(id), posed.inputs.demand[id.index()], decision)
             });
         let mut notes = Vec::from_iter(more_specifics(index, address));
         let Some(route) = covers.next() else {
@@ -106,9 +106,9 @@ fn more_specifics(index: &PrefixIndex, address: IpNet) -> Option<String> {
     (count > 0).then(|| format!("More specific routes inside it are decided apart: {count}, starting with {first}."))
 }
 
-fn fallbacks<'a>(mut tried: Vec<LinkName>, covers: impl Iterator<Item = Route<'a>>) -> Vec<Fallback> {
+fn fallbacks<'a>(mut tried: Vec<LinkName>, covers: impl Iterator<Item = ExplainedRoute<'a>>) -> Vec<Fallback> {
     let mut fallbacks = Vec::new();
-    for Route { prefix: route, decision, order: mut links, .. } in covers {
+    for ExplainedRoute { prefix: route, decision, order: mut links, .. } in covers {
         if decision.other.is_some() {
             fallbacks.push(Fallback { route, links: Vec::new() });
             break;
@@ -121,8 +121,8 @@ fn fallbacks<'a>(mut tried: Vec<LinkName>, covers: impl Iterator<Item = Route<'a
 }
 
 /// One route as the planner saw it.
-struct Route<'a> {
-    assessment: &'a Assessment,
+struct ExplainedRoute<'a> {
+    scored: &'a ScoredPlan,
     prefix: IpNet,
     demand_bps: f64,
     decision: Decision,
@@ -134,12 +134,12 @@ struct Route<'a> {
     order: Vec<LinkName>,
 }
 
-impl<'a> Route<'a> {
-    fn new(assessment: &'a Assessment, prefix: IpNet, demand_bps: f64, decision: Decision) -> Route<'a> {
-        let (problem, links) = (&assessment.situation.problem, &assessment.situation.settings.links);
+impl<'a> ExplainedRoute<'a> {
+    fn new(scored: &'a ScoredPlan, prefix: IpNet, demand_bps: f64, decision: Decision) -> ExplainedRoute<'a> {
+        let (problem, links) = (&scored.posed.problem, &scored.posed.settings.links);
         let (mut order, default, demand_bps) = match problem.find(prefix) {
             Some(id) => (
-                problem.network().names(assessment.plan.ranking(id).iter().copied()),
+                problem.network().names(scored.plan.ranking(id).iter().copied()),
                 problem.network().names(problem.entry(id).default.iter().copied()),
                 problem.entry(id).demand,
             ),
@@ -150,16 +150,16 @@ impl<'a> Route<'a> {
         };
         let unranked: Vec<_> = default.iter().filter(|link| !order.contains(link)).cloned().collect();
         order.extend(unranked);
-        let ranking = assessment.rankings.get(&prefix).map_or(&[][..], Vec::as_slice);
-        Route { assessment, prefix, demand_bps, decision, ranking, default, order }
+        let ranking = scored.rankings.get(&prefix).map_or(&[][..], Vec::as_slice);
+        ExplainedRoute { scored, prefix, demand_bps, decision, ranking, default, order }
     }
 
     fn link(&self, offer: &Offer) -> &'a LinkName {
-        &self.assessment.situation.settings.links[offer.link.index()].name
+        &self.scored.posed.settings.links[offer.link.index()].name
     }
 
     fn describe(&self, offer: &Offer) -> LinkOffer {
-        let (link, planner) = (self.link(offer), &self.assessment.situation.settings.planner);
+        let (link, planner) = (self.link(offer), &self.scored.posed.settings.planner);
         LinkOffer {
             link: link.clone(),
             neighbor: offer.neighbor,
@@ -179,16 +179,16 @@ impl<'a> Route<'a> {
     }
 
     fn preferred(&self) -> &'a [LinkName] {
-        self.assessment.situation.rules.preferred_links(self.prefix)
+        self.scored.posed.rules.preferred_links(self.prefix)
     }
 
     /// Whether some more specific route of the problem falls back on this one.
     fn backs_others(&self) -> bool {
-        let problem = &self.assessment.situation.problem;
+        let problem = &self.scored.posed.problem;
         problem.find(self.prefix).is_some_and(|id| problem.entries().any(|(inner, _)| problem.cover(inner) == Some(id)))
     }
 
-    fn reason(&self, now: &Circumstances) -> (&'static str, String) {
+    fn reason(&self, now: &OperatingState) -> (&'static str, String) {
         match (self.decision.other, self.default.first().zip(self.order.first())) {
             (None, Some((unaided, _))) if self.ranking.is_empty() => self.why_not_steered(unaided, now),
             (None, Some((unaided, first))) => self.why_steered(unaided, first, now),
@@ -199,7 +199,7 @@ impl<'a> Route<'a> {
         }
     }
 
-    fn why_steered(&self, unaided: &LinkName, first: &LinkName, now: &Circumstances) -> (&'static str, String) {
+    fn why_steered(&self, unaided: &LinkName, first: &LinkName, now: &OperatingState) -> (&'static str, String) {
         let traffic = Bps(self.demand_bps);
         if !self.ranking.iter().any(|link| self.default.contains(link)) {
             ("ranked_links_down", "None of its ranked links has a route to it now, so BGP's default holds.".to_owned())
@@ -224,10 +224,10 @@ impl<'a> Route<'a> {
         }
     }
 
-    fn why_not_steered(&self, unaided: &LinkName, now: &Circumstances) -> (&'static str, String) {
-        let Assessment { situation, rankings, .. } = self.assessment;
-        let (offers, planner) = (&self.decision.offers, &situation.settings.planner);
-        if situation.rules.never_steers(self.prefix) {
+    fn why_not_steered(&self, unaided: &LinkName, now: &OperatingState) -> (&'static str, String) {
+        let ScoredPlan { posed, rankings, .. } = self.scored;
+        let (offers, planner) = (&self.decision.offers, &posed.settings.planner);
+        if posed.rules.never_steers(self.prefix) {
             ("never_steer", "planner.never_steer keeps it on BGP's default.".to_owned())
         } else if offers.len() == 1 {
             ("one_choice", format!("Only {unaided} has a route to it."))
@@ -249,7 +249,7 @@ impl<'a> Route<'a> {
         }
     }
 
-    fn notes(&self, now: &Circumstances) -> Vec<String> {
+    fn notes(&self, now: &OperatingState) -> Vec<String> {
         let mut notes = Vec::new();
         if let (Some(seen), Some(predicted)) = (self.surprise(), self.decision.offers.first()) {
             let (seen, predicted) = (self.link(seen), self.link(predicted));

@@ -1,39 +1,39 @@
 //! Routes and demand become a problem, and the problem a plan.
 //!
-//! A [`Survey`] is the inputs at one instant. With a set of usable links it gives a [`Situation`]. [`propose`] finds the
-//! next rankings for a situation, and an [`Assessment`] scores any rankings on it. [`LinkService`] decides which links
-//! are usable, so that a short failure causes no replan.
+//! [`RoutesAndDemand`] are the inputs at one instant. With a set of usable links they give a [`PosedProblem`].
+//! [`propose`] finds the next rankings for it, and a [`ScoredPlan`] holds the figures of any rankings on it.
+//! [`LinkService`] decides which links are usable, so that a short failure causes no replan.
 
 mod applied;
-mod assessment;
-mod beliefs;
-mod choices;
-mod circumstances;
 mod constraints;
 mod difference;
 mod drain;
 mod explain;
 mod figures;
+mod inputs;
+mod link_order;
+mod observed_defaults;
+mod operating_state;
+mod posed;
 mod proposal;
 mod question;
 mod rules;
+mod scored;
 mod service;
-mod situation;
-mod survey;
 mod what_if;
 
-pub use assessment::{Assessment, ByPolicy, Live};
-pub use beliefs::Beliefs;
-pub use circumstances::Circumstances;
-pub use difference::Difference;
-pub use drain::Remainder;
+pub use difference::PlanDifference;
+pub use drain::DrainRemainder;
 pub use explain::{Explanation, parse_address};
 pub use figures::Figures;
+pub use inputs::RoutesAndDemand;
+pub use observed_defaults::ObservedDefaults;
+pub use operating_state::OperatingState;
+pub use posed::{DemandShares, LinksByFamily, PlanError, PosedProblem};
 pub use proposal::{Proposal, propose};
-pub use question::{Question, failed_links};
-pub use service::{LinkService, ServedFamily, Standing, is_available};
-pub use situation::{DemandShares, PlanError, Situation, Usable};
-pub use survey::Survey;
+pub use question::{WhatIfQuestion, failed_links};
+pub use scored::{ByPolicy, LiveLoads, ScoredPlan};
+pub use service::{LinkService, ServedFamily, ServiceState, is_available};
 pub use what_if::{Compared, FurtherFailure, WhatIf};
 
 #[cfg(test)]

@@ -1,10 +1,10 @@
-//! The next rankings for a situation.
+//! The next rankings for a posed problem.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::constraints::Constrained;
-use super::{PlanError, Situation};
+use super::constraints::ConstrainedProblem;
+use super::{PlanError, PosedProblem};
 use crate::model::{LinkName, LinkSet, Plan, Problem, Rankings};
 use crate::solver::{Calm, Search, refine, revise};
 
@@ -20,14 +20,14 @@ pub struct Proposal {
 
 /// Starts from `previous` and changes little; with no previous plan, solves freely.
 pub fn propose(
-    situation: &Situation,
+    posed: &PosedProblem,
     previous: Option<&Rankings>,
     drained: &BTreeSet<LinkName>,
 ) -> Result<Proposal, PlanError> {
-    let (whole, planner) = (&situation.problem, &situation.settings.planner);
+    let (whole, planner) = (&posed.problem, &posed.settings.planner);
     let drained: LinkSet = drained.iter().filter_map(|name| whole.network().link_id(name)).collect();
     let constrained = (!drained.is_empty() || !planner.prefer.is_empty())
-        .then(|| Constrained::new(situation, drained, previous.unwrap_or(&Rankings::new())))
+        .then(|| ConstrainedProblem::new(posed, drained, previous.unwrap_or(&Rankings::new())))
         .transpose()?;
     let problem = constrained.as_ref().map_or(whole, |constrained| &constrained.problem);
     let search = Search { effort: planner.effort, max_ranks: Some(planner.ranks()) };
@@ -40,7 +40,7 @@ pub fn propose(
             let calm =
                 Calm { min_gain: planner.min_gain, max_moved_share: (planner.max_moved_share + evicted).min(1.0) };
             let mut start = constrained.as_ref().map_or(in_force, |constrained| constrained.starting_point(previous));
-            start.rankings.retain(|&id, _| !situation.rules.never_steers(problem.entry(id).prefix));
+            start.rankings.retain(|&id, _| !posed.rules.never_steers(problem.entry(id).prefix));
             let revision = revise(problem, &start, &search, &calm);
             (revision.plan, revision.improved, revision.limited)
         }

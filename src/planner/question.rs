@@ -9,7 +9,7 @@ const GROWTH_RANGE: std::ops::RangeInclusive<f64> = 0.01..=100.0;
 
 /// A supposed change. Links have the settings' ids.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Question {
+pub struct WhatIfQuestion {
     pub failed: LinkSet,
     pub capacities: HashMap<LinkId, f64>,
     /// What all demand is multiplied by.
@@ -17,10 +17,11 @@ pub struct Question {
     pub replan: bool,
 }
 
-impl Question {
+impl WhatIfQuestion {
     /// Reads `fail`, `capacity`, `growth` and `replan` terms. An error starts with the term's name.
-    pub fn parse(settings: &Settings, terms: &[(String, String)]) -> Result<Question, String> {
-        let mut question = Question { failed: LinkSet::EMPTY, capacities: HashMap::new(), growth: 1.0, replan: true };
+    pub fn parse(settings: &Settings, terms: &[(String, String)]) -> Result<WhatIfQuestion, String> {
+        let mut question =
+            WhatIfQuestion { failed: LinkSet::EMPTY, capacities: HashMap::new(), growth: 1.0, replan: true };
         for (position, (name, value)) in terms.iter().enumerate() {
             let is_repeated = || terms[..position].iter().any(|(earlier, _)| earlier == name);
             let read = match name.as_str() {

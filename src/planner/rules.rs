@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use crate::model::{LinkName, PrefixIndex};
 use crate::settings::PlannerSettings;
 
-pub struct Rules {
+pub struct SteeringRules {
     never: PrefixIndex,
     /// A listed prefix that is not itself a route travels on the one that covers it, so that one stays put too.
     carriers: PrefixIndex,
@@ -15,8 +15,8 @@ pub struct Rules {
     preferred: HashMap<IpNet, Vec<LinkName>>,
 }
 
-impl Rules {
-    pub fn new(settings: &PlannerSettings, routes: &PrefixIndex) -> Rules {
+impl SteeringRules {
+    pub fn new(settings: &PlannerSettings, routes: &PrefixIndex) -> SteeringRules {
         let carriers = settings.never_steer.iter().filter_map(|&prefix| routes.longest_match(prefix));
         let mut preferred: HashMap<IpNet, Vec<LinkName>> = HashMap::new();
         for rule in &settings.prefer {
@@ -24,7 +24,7 @@ impl Rules {
                 preferred.entry(prefix).or_default().extend_from_slice(&rule.links);
             }
         }
-        Rules {
+        SteeringRules {
             never: PrefixIndex::new(settings.never_steer.clone()),
             carriers: PrefixIndex::new(carriers.map(|id| routes.prefix(id)).collect()),
             preferring: PrefixIndex::new(preferred.keys().copied().collect()),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::Usable;
+use super::LinksByFamily;
 use crate::model::{Family, LinkName, LinkSet};
 use crate::routes::{FamilyStatus, RouteStatus};
 use crate::settings::Settings;
@@ -28,7 +28,7 @@ pub struct ServedFamily {
 /// How the planner treats one family of one link.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Standing {
+pub enum ServiceState {
     /// It has never had a route.
     #[default]
     Unseen,
@@ -42,8 +42,8 @@ pub enum Standing {
 }
 
 #[derive(Debug, Default)]
-struct Record {
-    standing: Standing,
+struct LinkRecord {
+    standing: ServiceState,
     /// When the standing began; for an awaited link, when its feed appeared.
     since: Option<Instant>,
     up_since: Option<Instant>,
@@ -53,10 +53,10 @@ struct Record {
     feed: Option<String>,
 }
 
-impl Record {
+impl LinkRecord {
     fn step(&mut self, up: bool, feed_is_present: bool, settings: &Settings, now: Instant) {
         let elapsed = |then: Option<Instant>| then.map(|then| now.saturating_duration_since(then));
-        self.flapped |= !up && self.up_since.is_some() && self.standing == Standing::Holding;
+        self.flapped |= !up && self.up_since.is_some() && self.standing == ServiceState::Holding;
         self.up_since = up.then(|| self.up_since.unwrap_or(now));
         if feed_is_present {
             self.since.get_or_insert(now);
@@ -64,20 +64,20 @@ impl Record {
         let has_stayed_up = |times: u32| elapsed(self.up_since) >= Some(settings.routes.hold_up() * times);
         let hold_is_over = elapsed(self.since) >= Some(settings.routes.hold_down);
         let next = match self.standing {
-            Standing::Unseen | Standing::Awaited if up => Standing::InService,
-            Standing::Awaited if hold_is_over => Standing::Out,
-            Standing::InService if !up => Standing::Holding,
-            Standing::Holding if has_stayed_up(1) => Standing::InService,
-            Standing::Holding if hold_is_over && (!up || self.flapped) => Standing::Out,
-            Standing::Out if has_stayed_up(1 << self.outages.saturating_sub(1).min(MAX_DOUBLINGS)) => {
-                Standing::InService
+            ServiceState::Unseen | ServiceState::Awaited if up => ServiceState::InService,
+            ServiceState::Awaited if hold_is_over => ServiceState::Out,
+            ServiceState::InService if !up => ServiceState::Holding,
+            ServiceState::Holding if has_stayed_up(1) => ServiceState::InService,
+            ServiceState::Holding if hold_is_over && (!up || self.flapped) => ServiceState::Out,
+            ServiceState::Out if has_stayed_up(1 << self.outages.saturating_sub(1).min(MAX_DOUBLINGS)) => {
+                ServiceState::InService
             }
             _ => return,
         };
-        if next == Standing::Holding && elapsed(self.since) >= Some(FORGIVEN_AFTER) {
+        if next == ServiceState::Holding && elapsed(self.since) >= Some(FORGIVEN_AFTER) {
             self.outages = 0;
         }
-        self.outages = self.outages.saturating_add((next == Standing::Out).into());
+        self.outages = self.outages.saturating_add((next == ServiceState::Out).into());
         (self.standing, self.since, self.flapped) = (next, Some(now), false);
     }
 }
@@ -85,14 +85,15 @@ impl Record {
 /// The standing of every link.
 #[derive(Debug, Default)]
 pub struct LinkService {
-    records: HashMap<(LinkName, Family), Record>,
+    records: HashMap<(LinkName, Family), LinkRecord>,
 }
 
 impl LinkService {
     /// After a restart, the links that the stored plan was made with are awaited.
     pub fn resuming(served: &[ServedFamily]) -> LinkService {
         let awaited = |served: &ServedFamily| {
-            let record = Record { standing: Standing::Awaited, feed: served.feed.clone(), ..Record::default() };
+            let record =
+                LinkRecord { standing: ServiceState::Awaited, feed: served.feed.clone(), ..LinkRecord::default() };
             ((served.link.clone(), served.family), record)
         };
         LinkService { records: served.iter().map(awaited).collect() }
@@ -121,15 +122,15 @@ impl LinkService {
         }
     }
 
-    pub fn standing(&self, link: &LinkName, family: Family) -> Standing {
-        self.record(link, family).map_or(Standing::Unseen, |record| record.standing)
+    pub fn standing(&self, link: &LinkName, family: Family) -> ServiceState {
+        self.record(link, family).map_or(ServiceState::Unseen, |record| record.standing)
     }
 
-    pub fn usable(&self, settings: &Settings) -> Usable {
+    pub fn usable(&self, settings: &Settings) -> LinksByFamily {
         Family::ALL.map(|family| {
             let links = settings.numbered_links();
             links
-                .filter(|(_, link)| self.standing(&link.name, family) == Standing::InService)
+                .filter(|(_, link)| self.standing(&link.name, family) == ServiceState::InService)
                 .map(|(id, _)| id)
                 .collect::<LinkSet>()
         })
@@ -137,7 +138,7 @@ impl LinkService {
 
     /// What to store with a plan.
     pub fn served(&self, settings: &Settings) -> Vec<ServedFamily> {
-        let in_service = self.in_order(settings).filter(|(_, _, record)| record.standing == Standing::InService);
+        let in_service = self.in_order(settings).filter(|(_, _, record)| record.standing == ServiceState::InService);
         in_service
             .map(|(link, family, record)| ServedFamily { link: link.clone(), family, feed: record.feed.clone() })
             .collect()
@@ -148,24 +149,24 @@ impl LinkService {
         self.in_order(settings).find_map(|(link, family, record)| {
             let link = format!("{link} ({})", family.name());
             match (record.standing, &record.feed) {
-                (Standing::Awaited, Some(feed)) if record.since.is_none() => {
+                (ServiceState::Awaited, Some(feed)) if record.since.is_none() => {
                     Some(format!("the stored plan uses {link}, whose feed {feed} has not been heard from"))
                 }
-                (Standing::Awaited, _) => Some(format!("the stored plan uses {link}, which has no routes yet")),
-                (Standing::Holding, _) if record.up_since.is_some() => {
+                (ServiceState::Awaited, _) => Some(format!("the stored plan uses {link}, which has no routes yet")),
+                (ServiceState::Holding, _) if record.up_since.is_some() => {
                     Some(format!("{link} is back, and must stay up"))
                 }
-                (Standing::Holding, _) => Some(format!("{link} is down, and the routers' backups cover for it")),
+                (ServiceState::Holding, _) => Some(format!("{link} is down, and the routers' backups cover for it")),
                 _ => None,
             }
         })
     }
 
-    fn record(&self, link: &LinkName, family: Family) -> Option<&Record> {
+    fn record(&self, link: &LinkName, family: Family) -> Option<&LinkRecord> {
         self.records.get(&(link.clone(), family))
     }
 
-    fn in_order<'a>(&'a self, settings: &'a Settings) -> impl Iterator<Item = (&'a LinkName, Family, &'a Record)> {
+    fn in_order<'a>(&'a self, settings: &'a Settings) -> impl Iterator<Item = (&'a LinkName, Family, &'a LinkRecord)> {
         let keys = settings.links.iter().flat_map(|link| Family::ALL.map(|family| (&link.name, family)));
         keys.filter_map(|(link, family)| Some((link, family, self.record(link, family)?)))
     }
@@ -176,13 +177,17 @@ pub fn is_available(status: &FamilyStatus) -> bool {
     status.loaded && status.routes > 0
 }
 
-fn log_change(link: &str, family: Family, was: Standing, is: Standing) {
+fn log_change(link: &str, family: Family, was: ServiceState, is: ServiceState) {
     let family = family.name();
     match (was, is) {
         _ if was == is => {}
-        (_, Standing::Holding) => tracing::warn!(link, family, "link is down; keeping the rankings for hold_down"),
-        (_, Standing::Out) => tracing::warn!(link, family, "link is still down or is flapping; planning without it"),
-        (Standing::Holding | Standing::Out, _) => tracing::info!(link, family, "link has stayed up; planning with it"),
+        (_, ServiceState::Holding) => tracing::warn!(link, family, "link is down; keeping the rankings for hold_down"),
+        (_, ServiceState::Out) => {
+            tracing::warn!(link, family, "link is still down or is flapping; planning without it")
+        }
+        (ServiceState::Holding | ServiceState::Out, _) => {
+            tracing::info!(link, family, "link has stayed up; planning with it")
+        }
         _ => {}
     }
 }

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use ipnet::IpNet;
 
-use super::choices::tier_of;
+use super::link_order::tier_of;
 use super::*;
 use crate::model::{LinkName, Plan, Rankings, canonical_prefix};
 use crate::routes::Routes;
@@ -22,7 +22,7 @@ fn net(text: &str) -> IpNet {
     canonical_prefix(text).unwrap()
 }
 
-fn survey(planner: &str, table: &[Row], more_demand: &[(IpNet, f64)]) -> (Arc<Settings>, Survey) {
+fn inputs(planner: &str, table: &[Row], more_demand: &[(IpNet, f64)]) -> (Arc<Settings>, RoutesAndDemand) {
     let link = |(name, n)| format!("[[links]]\nname = '{name}'\ncapacity = {}\nneighbors = '192.0.2.{n}'\n", 100 * n);
     let links: String = LINKS.into_iter().zip(1..).map(link).collect();
     let text = format!("routes.mrt = 'x'\ndemand.files = 'y'\n[planner]\neffort = 0.05\n{planner}\n{links}");
@@ -39,12 +39,12 @@ fn survey(planner: &str, table: &[Row], more_demand: &[(IpNet, f64)]) -> (Arc<Se
     routes.load_dumps(&[dump.path().to_owned()]).unwrap();
     let rates: Vec<_> =
         table.iter().map(|(prefix, demand, _)| (*prefix, *demand)).chain(more_demand.to_vec()).collect();
-    (Arc::new(settings), Survey::new(routes.snapshot(Instant::now()), &rates, 0.0))
+    (Arc::new(settings), RoutesAndDemand::new(routes.snapshot(Instant::now()), &rates, 0.0))
 }
 
-fn situation((settings, survey): (Arc<Settings>, Survey)) -> Arc<Situation> {
-    let links = survey.routes.links();
-    Arc::new(Situation::new(settings, Arc::new(survey), links, &Rankings::new()).unwrap())
+fn posed((settings, inputs): (Arc<Settings>, RoutesAndDemand)) -> Arc<PosedProblem> {
+    let links = inputs.routes.links();
+    Arc::new(PosedProblem::new(settings, Arc::new(inputs), links, &Rankings::new()).unwrap())
 }
 
 fn everywhere() -> Vec<(u16, usize, u32)> {
@@ -72,14 +72,13 @@ fn demand_goes_to_the_longest_route_that_covers_all_of_it_and_the_rest_is_report
     ];
     let more =
         [(net("10.1.2.3"), 4.0), (net("10.0.0.0/15"), 8.0), (net("10.0.0.0/7"), 16.0), (net("2001:db8::1"), 32.0)];
-    let situation = situation(survey("", &table, &more));
-    let demands: Vec<_> = situation.problem.entries().map(|(_, entry)| (entry.prefix, entry.demand)).collect();
+    let posed = posed(inputs("", &table, &more));
+    let demands: Vec<_> = posed.problem.entries().map(|(_, entry)| (entry.prefix, entry.demand)).collect();
     assert_eq!(demands, [(net("10.0.0.0/8"), 8.0), (net("10.1.0.0/16"), 5.0)]);
-    assert_eq!(situation.shares, DemandShares { routed_bps: 13.0, unrouted_bps: 48.0, not_egress_bps: 2.0 });
+    assert_eq!(posed.shares, DemandShares { routed_bps: 13.0, unrouted_bps: 48.0, not_egress_bps: 2.0 });
 
-    let without_a = [situation.usable[0].iter().skip(1).collect(), situation.usable[1]];
-    let later =
-        Situation::new(situation.settings.clone(), situation.survey.clone(), without_a, &Rankings::new()).unwrap();
+    let without_a = [posed.usable[0].iter().skip(1).collect(), posed.usable[1]];
+    let later = PosedProblem::new(posed.settings.clone(), posed.inputs.clone(), without_a, &Rankings::new()).unwrap();
     let demands: Vec<_> = later.problem.entries().map(|(_, entry)| (entry.prefix, entry.demand)).collect();
     assert_eq!((later.problem.links().len(), demands), (3, vec![(net("10.0.0.0/8"), 13.0)]));
 }
@@ -90,14 +89,14 @@ fn flows_correct_the_default_and_a_surprise_across_tiers_is_not_steered() {
         (net("10.0.0.0/24"), 1.0, everywhere()),
         (net("10.0.1.0/24"), 1.0, vec![(0, 1, 100), (1, 1, 100), (2, 9, 100)]),
     ];
-    let (settings, mut survey) = survey("", &table, &[]);
-    survey.observed = table.iter().map(|(prefix, ..)| (*prefix, "c".into())).collect();
-    let situation = situation((settings, survey));
+    let (settings, mut inputs) = inputs("", &table, &[]);
+    inputs.observed = table.iter().map(|(prefix, ..)| (*prefix, "c".into())).collect();
+    let posed = posed((settings, inputs));
     let shape = |entry: crate::model::PrefixEntry| {
-        (situation.problem.network().names(entry.default.to_vec()).join(""), entry.tiers().count())
+        (posed.problem.network().names(entry.default.to_vec()).join(""), entry.tiers().count())
     };
-    let shapes: Vec<_> = situation.problem.entries().map(|(_, entry)| shape(entry)).collect();
-    assert_eq!((shapes, situation.corrected), (vec![("cabd".to_owned(), 1), ("cab".to_owned(), 3)], 2));
+    let shapes: Vec<_> = posed.problem.entries().map(|(_, entry)| shape(entry)).collect();
+    assert_eq!((shapes, posed.corrected), (vec![("cabd".to_owned(), 1), ("cab".to_owned(), 3)], 2));
 }
 
 #[test]
@@ -107,8 +106,8 @@ fn an_outdated_ranking_is_scored_as_a_router_would_follow_it() {
         (net("10.0.1.0/24"), 2.0, vec![(0, 9, 100), (1, 2, 100)]),
     ];
     let rankings: Rankings = table.iter().map(|(prefix, ..)| (*prefix, vec!["a".into()])).collect();
-    let assessment = Assessment::new(situation(survey("", &table, &[])), Arc::new(rankings));
-    assert_eq!(assessment.evaluations.robust.outcomes[0].loads, [2.0, 1.0], "+3 beats a longer path, but not +100");
+    let scored = ScoredPlan::new(posed(inputs("", &table, &[])), Arc::new(rankings));
+    assert_eq!(scored.evaluations.robust.outcomes[0].loads, [2.0, 1.0], "+3 beats a longer path, but not +100");
 }
 
 #[test]
@@ -120,10 +119,10 @@ fn a_drain_says_what_it_cannot_move() {
         (net("10.0.3.0/24"), 2.0, everywhere()),
         (net("10.0.4.0/24"), 1.0, everywhere()),
     ];
-    let situation = situation(survey("max_steered = 1\nnever_steer = ['10.0.2.7']", &table, &[]));
+    let posed = posed(inputs("max_steered = 1\nnever_steer = ['10.0.2.7']", &table, &[]));
     let drained = BTreeSet::from([LinkName::from("a")]);
-    let rankings = propose(&situation, None, &drained).unwrap().rankings;
-    let remainder = Remainder::on(&"a".into(), &drained, &Assessment::new(situation, rankings));
+    let rankings = propose(&posed, None, &drained).unwrap().rankings;
+    let remainder = DrainRemainder::on(&"a".into(), &drained, &ScoredPlan::new(posed, rankings));
     let reasons: Vec<_> = remainder.largest.iter().map(|stuck| &*stuck.reason).collect();
     assert_eq!(remainder.remaining_bps, 13.0);
     assert_eq!(
@@ -140,9 +139,9 @@ fn a_drain_says_what_it_cannot_move() {
 #[test]
 fn a_drain_spreads_traffic_in_proportion_to_capacity() {
     let table: Vec<Row> = (0..90).map(|n| (net(&format!("10.0.{n}.0/24")), 1.0, everywhere())).collect();
-    let situation = situation(survey("", &table, &[]));
-    let rankings = propose(&situation, Some(&Rankings::new()), &BTreeSet::from(["a".into()])).unwrap().rankings;
-    assert_eq!(Assessment::new(situation, rankings).evaluations.robust.outcomes[0].loads, [0.0, 20.0, 30.0, 40.0]);
+    let posed = posed(inputs("", &table, &[]));
+    let rankings = propose(&posed, Some(&Rankings::new()), &BTreeSet::from(["a".into()])).unwrap().rankings;
+    assert_eq!(ScoredPlan::new(posed, rankings).evaluations.robust.outcomes[0].loads, [0.0, 20.0, 30.0, 40.0]);
 }
 
 #[test]
@@ -150,16 +149,16 @@ fn constraints_hold_and_plans_come_to_rest_on_random_tables() {
     for seed in 0..24 {
         let mut rng = fastrand::Rng::with_seed(seed);
         let (table, limit) = (random_table(&mut rng), if seed % 3 == 0 { 6 } else { 100 });
-        let free = propose(&situation(survey("", &table, &[])), None, &BTreeSet::new()).unwrap().rankings;
+        let free = propose(&posed(inputs("", &table, &[])), None, &BTreeSet::new()).unwrap().rankings;
         let rules = format!(
             "max_steered = {limit}\nnever_steer = ['10.0.0.0/22']\nprefer = [{{prefixes = '10.0.16.0/20', links = ['c']}}]"
         );
-        let situation = situation(survey(&rules, &table, &[]));
+        let posed = posed(inputs(&rules, &table, &[]));
         let drained: BTreeSet<LinkName> = (seed % 2 == 0).then(|| "b".into()).into_iter().collect();
-        let (problem, mut rankings) = (&situation.problem, free);
+        let (problem, mut rankings) = (&posed.problem, free);
         let [b, c] = ["b", "c"].map(|name| problem.network().link_id(name).unwrap());
         let rests = (0..12).any(|_| {
-            let next = propose(&situation, Some(&rankings), &drained).unwrap().rankings;
+            let next = propose(&posed, Some(&rankings), &drained).unwrap().rankings;
             let plan = Plan::from_names(problem, &next);
             assert!(next.len() <= limit && next.values().all(|ranking| ranking.len() <= 3), "seed {seed}");
             for (id, entry) in problem.entries() {

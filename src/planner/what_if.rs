@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::choices::Choices;
-use super::{Assessment, Circumstances, Difference, Figures, PlanError, Question, Situation, propose};
+use super::link_order::LinkOrder;
+use super::{Figures, OperatingState, PlanDifference, PlanError, PosedProblem, ScoredPlan, WhatIfQuestion, propose};
 use crate::model::{LinkId, LinkName, LinkSet, Network, Plan, Problem, ProblemBuilder, Rankings};
 use crate::settings::Settings;
 use crate::solver::evaluate;
 
-/// The answer to a [`Question`].
+/// The answer to a [`WhatIfQuestion`].
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WhatIf {
     pub failed: Vec<LinkName>,
@@ -72,23 +72,23 @@ pub struct Replan {
 }
 
 impl WhatIf {
-    pub fn new(assessment: &Assessment, now: &Circumstances, question: &Question) -> Result<WhatIf, PlanError> {
-        let (situation, growth) = (&*assessment.situation, question.growth);
-        let settings = Arc::new(supposed_settings(&situation.settings, question));
+    pub fn new(scored: &ScoredPlan, now: &OperatingState, question: &WhatIfQuestion) -> Result<WhatIf, PlanError> {
+        let (posed, growth) = (&*scored.posed, question.growth);
+        let settings = Arc::new(supposed_settings(&posed.settings, question));
         let down = settings.numbered_links().filter(|(_, link)| now.down.contains(&link.name)).map(|(id, _)| id);
-        let usable = (situation.usable[0] | situation.usable[1]) - down.collect();
+        let usable = (posed.usable[0] | posed.usable[1]) - down.collect();
         let live = usable - question.failed;
-        let left = (!live.is_empty()).then(|| narrowed(&situation.problem, settings.network(live))).transpose()?;
+        let left = (!live.is_empty()).then(|| narrowed(&posed.problem, settings.network(live))).transpose()?;
 
-        let today = assessment.plan.to_names(&situation.problem);
-        let replanned = question.replan.then(|| replan(assessment, settings.clone(), live, now));
+        let today = scored.plan.to_names(&posed.problem);
+        let replanned = question.replan.then(|| replan(scored, settings.clone(), live, now));
         let (replanned, replan_error) = replanned.transpose().map_or_else(|why| (None, Some(why)), |new| (new, None));
         let replan = replanned.as_deref().map(|new| {
-            let difference = Difference::between(&assessment.rankings, new, left.as_ref());
+            let difference = PlanDifference::between(&scored.rankings, new, left.as_ref());
             Replan { steered: new.len(), changed: difference.changes.len(), moved_share: difference.moved_share }
         });
 
-        let demand_bps = situation.problem.total_demand() * growth;
+        let demand_bps = posed.problem.total_demand() * growth;
         let plans = Compared { default: &Rankings::new(), robust: &today, replanned: replanned.as_deref() };
         let projected = plans.map(|rankings| match &left {
             Some(left) => project(left, rankings, growth),
@@ -97,7 +97,7 @@ impl WhatIf {
                 (Projection { figures, further_failure: None }, Vec::new())
             }
         });
-        let links = situation.settings.numbered_links().map(|(id, link)| {
+        let links = posed.settings.numbered_links().map(|(id, link)| {
             let position = live.iter().position(|live| live == id);
             let capacity_bps = question.capacities.get(&id).copied().unwrap_or(link.capacity.0);
             let load_bps = projected.map(|(_, loads)| position.map_or(0.0, |position| loads[position]));
@@ -121,8 +121,8 @@ impl WhatIf {
     }
 }
 
-/// Shrinking every link gives the same utilisations as growing all demand, and lets the survey be shared.
-fn supposed_settings(actual: &Settings, question: &Question) -> Settings {
+/// Shrinking every link gives the same utilisations as growing all demand, and lets the inputs be shared.
+fn supposed_settings(actual: &Settings, question: &WhatIfQuestion) -> Settings {
     let mut settings = actual.clone();
     for (id, link) in LinkId::first(actual.links.len()).zip(&mut settings.links) {
         link.capacity.0 = question.capacities.get(&id).copied().unwrap_or(link.capacity.0) / question.growth;
@@ -137,8 +137,8 @@ fn narrowed(whole: &Problem, network: Network) -> Result<Problem, PlanError> {
     let renumbered: Vec<_> = whole.links().iter().map(|link| network.link_id(&link.name)).collect();
     let mut builder = ProblemBuilder::new(Network { max_failures: 1, risk_groups: Vec::new(), ..network })?;
     for (_, entry) in whole.entries() {
-        let offers = Choices::of(&entry).0.into_iter();
-        let kept = Choices(offers.filter_map(|(link, tier)| Some((renumbered[link.index()]?, tier))).collect());
+        let offers = LinkOrder::of(&entry).0.into_iter();
+        let kept = LinkOrder(offers.filter_map(|(link, tier)| Some((renumbered[link.index()]?, tier))).collect());
         kept.add_to(&mut builder, entry.prefix, entry.demand, false)?;
     }
     Ok(builder.finish()?)
@@ -146,17 +146,17 @@ fn narrowed(whole: &Problem, network: Network) -> Result<Problem, PlanError> {
 
 /// The plan that the daemon would settle on once it had given up on the other links.
 fn replan(
-    assessment: &Assessment,
+    scored: &ScoredPlan,
     settings: Arc<Settings>,
     live: LinkSet,
-    now: &Circumstances,
+    now: &OperatingState,
 ) -> Result<Arc<Rankings>, String> {
-    let Assessment { situation, rankings, .. } = assessment;
+    let ScoredPlan { posed, rankings, .. } = scored;
     if live.is_empty() {
         return Err("no link is left".to_owned());
     }
-    let usable = situation.usable.map(|family| family & live);
-    let supposed = Situation::new(settings, situation.survey.clone(), usable, rankings).map_err(|e| e.to_string())?;
+    let usable = posed.usable.map(|family| family & live);
+    let supposed = PosedProblem::new(settings, posed.inputs.clone(), usable, rankings).map_err(|e| e.to_string())?;
     if supposed.shares.routed_bps <= 0.0 {
         return Err("none of the demand has a route over a link".to_owned());
     }

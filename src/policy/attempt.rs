@@ -26,24 +26,26 @@ impl Stage {
         ["render", "write", "check", "apply"][self as usize]
     }
 
-    fn failed(self, message: String) -> Failure {
-        Failure { stage: self, message }
+    fn failed(self, message: String) -> PublishFailure {
+        PublishFailure { stage: self, message }
     }
 }
 
 #[derive(Debug)]
-pub struct Failure {
+pub struct PublishFailure {
     pub stage: Stage,
     pub message: String,
 }
 
 /// Keeps disk work and rendering off the async threads.
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Failure> + Send + 'static) -> Result<T, Failure> {
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, PublishFailure> + Send + 'static,
+) -> Result<T, PublishFailure> {
     tokio::task::spawn_blocking(work).await.map_err(|error| Stage::Write.failed(error.to_string()))?
 }
 
 /// Takes back a file that a crash, or a failed undo, left on trial.
-pub async fn recover(target: &Target) -> Result<(), Failure> {
+pub async fn recover(target: &Target) -> Result<(), PublishFailure> {
     let path = target.settings.path.clone();
     blocking(move || {
         if PolicyFile::new(&path).undo().map_err(disk_failure)? {
@@ -54,7 +56,7 @@ pub async fn recover(target: &Target) -> Result<(), Failure> {
     .await
 }
 
-fn disk_failure(error: io::Error) -> Failure {
+fn disk_failure(error: io::Error) -> PublishFailure {
     Stage::Write.failed(error.to_string())
 }
 
@@ -69,7 +71,7 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    pub async fn prepare(target: Arc<Target>, publication: Publication) -> Result<Attempt, Failure> {
+    pub async fn prepare(target: Arc<Target>, publication: Publication) -> Result<Attempt, PublishFailure> {
         recover(&target).await?;
         blocking(move || {
             let file = PolicyFile::new(&target.settings.path);
@@ -93,7 +95,7 @@ impl Attempt {
     }
 
     /// Whether the router, where it can be asked, has lost or changed any of the policy.
-    pub async fn has_drifted(&self, stopping: &Stopping) -> Result<bool, Failure> {
+    pub async fn has_drifted(&self, stopping: &Stopping) -> Result<bool, PublishFailure> {
         let Some(show) = &self.target.settings.show else { return Ok(false) };
         let runner = Runner { policy: &self.target.settings, stopping };
         let drifted = !self.changes(&runner, show).await?.is_empty();
@@ -103,7 +105,7 @@ impl Attempt {
         Ok(drifted)
     }
 
-    pub async fn publish(&self, stopping: &Stopping) -> Result<(), Failure> {
+    pub async fn publish(&self, stopping: &Stopping) -> Result<(), PublishFailure> {
         if !self.has_commands() {
             let contents = self.contents.clone();
             return self.on_disk(move |file| file.write(&contents).and_then(|()| file.remove_receipt())).await;
@@ -118,7 +120,7 @@ impl Attempt {
         self.on_disk(move |file| file.commit().and_then(|()| file.write_receipt(&receipt))).await
     }
 
-    async fn trial(&self, runner: &Runner<'_>) -> Result<(), Failure> {
+    async fn trial(&self, runner: &Runner<'_>) -> Result<(), PublishFailure> {
         let policy = &self.target.settings;
         if !self.is_written {
             let contents = self.contents.clone();
@@ -145,7 +147,7 @@ impl Attempt {
         runner: &Runner<'_>,
         show: &CommandLine,
         apply: &CommandLine,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), PublishFailure> {
         let changes = self.changes(runner, show).await?;
         if changes.is_empty() {
             return Ok(());
@@ -161,7 +163,7 @@ impl Attempt {
         }
     }
 
-    async fn changes(&self, runner: &Runner<'_>, show: &CommandLine) -> Result<String, Failure> {
+    async fn changes(&self, runner: &Runner<'_>, show: &CommandLine) -> Result<String, PublishFailure> {
         let running = runner.run(show, None).await.map_err(|message| Stage::Apply.failed(message))?;
         // A difference from half a configuration would not be safe at every line.
         if !running.lines().any(|line| line.trim_end() == "end") {
@@ -175,7 +177,7 @@ impl Attempt {
     async fn on_disk<T: Send + 'static>(
         &self,
         work: impl FnOnce(PolicyFile) -> io::Result<T> + Send + 'static,
-    ) -> Result<T, Failure> {
+    ) -> Result<T, PublishFailure> {
         let file = self.file.clone();
         blocking(move || work(file).map_err(disk_failure)).await
     }

@@ -39,7 +39,7 @@ impl Runner<'_> {
         let name = printable(&line.program);
         let spawned = self.command(line, file).and_then(|mut command| command.spawn());
         let mut child = spawned.map_err(|error| format!("cannot run `{name}`: {error}"))?;
-        let mut group = Group(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
+        let mut group = ProcessGroup(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
         let (mut output, mut errors) = (Vec::new(), Vec::new());
         let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
         let fault = {
@@ -107,9 +107,9 @@ impl Runner<'_> {
 }
 
 /// The process group of a command that has not ended. Dropping it kills the group.
-struct Group(Option<Pid>);
+struct ProcessGroup(Option<Pid>);
 
-impl Group {
+impl ProcessGroup {
     /// Spares whatever a command that ended by itself has left running.
     fn release(&mut self) {
         self.0 = None;
@@ -122,7 +122,7 @@ impl Group {
     }
 }
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         self.signal(Signal::KILL);
     }

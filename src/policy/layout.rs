@@ -34,7 +34,7 @@ pub struct Rank {
     /// Counted from 1.
     pub rank: usize,
     /// What is added to local preference.
-    pub addition: usize,
+    pub addition: u32,
     /// The large community that records the addition.
     pub community: String,
     pub ipv4: Vec<IpNet>,
@@ -57,8 +57,8 @@ impl<'a> Layout<'a> {
         let (community, depth) = (planner.community, planner.ranks());
         let empty_rank = |position: usize| Rank {
             rank: position + 1,
-            addition: depth - position,
-            community: format!("{community}:{}", depth - position),
+            addition: planner.addition_at(position),
+            community: format!("{community}:{}", planner.addition_at(position)),
             ipv4: Vec::new(),
             ipv6: Vec::new(),
         };

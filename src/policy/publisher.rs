@@ -13,7 +13,7 @@ use tokio::time::Instant;
 
 use super::attempt::Stage;
 use super::target::Target;
-use super::worker::{Order, Progress, Worker};
+use super::worker::{Assignment, Progress, Worker};
 use crate::model::Rankings;
 use crate::settings::Settings;
 use crate::solver::PlanReport;
@@ -50,11 +50,11 @@ pub struct TargetStatus {
 pub struct Publisher {
     runtime: Handle,
     stopping: watch::Sender<Option<Instant>>,
-    state: Mutex<State>,
+    state: Mutex<Desks>,
 }
 
 #[derive(Default)]
-struct State {
+struct Desks {
     latest: Option<Publication>,
     /// The settings' targets in order, then those that have left them. These idle rather than end, so that a path
     /// which comes back can never have two writers.
@@ -64,12 +64,12 @@ struct State {
 /// Our end of a worker.
 struct Desk {
     path: PathBuf,
-    orders: watch::Sender<Order>,
+    orders: watch::Sender<Assignment>,
     progress: watch::Receiver<Progress>,
 }
 
 impl Desk {
-    fn order(&self, is_urgent: bool, is_change: bool, edit: impl FnOnce(&mut Order)) {
+    fn order(&self, is_urgent: bool, is_change: bool, edit: impl FnOnce(&mut Assignment)) {
         self.orders.send_modify(|order| {
             edit(order);
             order.serial += 1;
@@ -126,7 +126,8 @@ impl Publisher {
     }
 
     fn hire(&self, target: &Arc<Target>, publication: Option<Publication>) -> Desk {
-        let order = Order { target: Some(target.clone()), publication, serial: 0, urgent_serial: 0, changed_serial: 0 };
+        let order =
+            Assignment { target: Some(target.clone()), publication, serial: 0, urgent_serial: 0, changed_serial: 0 };
         let failures = Stage::ALL.iter().map(|stage| (stage.name(), 0)).collect();
         let (orders, inbox) = watch::channel(order);
         let (outbox, progress) =

@@ -31,9 +31,9 @@ impl Target {
     pub fn render(&self, publication: &Publication, published: Option<&[u8]>) -> Result<Vec<u8>, String> {
         let layout = || Layout::new(&self.links, &self.planner, &publication.rankings);
         match self.settings.format {
-            PolicyFormat::Bird => Ok(bird::Policy(&layout()).to_string().into()),
+            PolicyFormat::Bird => Ok(bird::BirdPolicy(&layout()).to_string().into()),
             PolicyFormat::Frr => Ok(frr::render(&layout()).into()),
-            PolicyFormat::Openbgpd => Ok(openbgpd::Policy(&layout()).to_string().into()),
+            PolicyFormat::Openbgpd => Ok(openbgpd::OpenbgpdPolicy(&layout()).to_string().into()),
             PolicyFormat::Json => json::render(publication, &self.links, published).map_err(|error| error.to_string()),
             PolicyFormat::Template => self.template.as_ref()?.render(&layout(), self.settings.router.as_deref()),
         }

@@ -1,12 +1,12 @@
 //! The task behind one target: when to try, how long to wait after a failure, and what to report.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
-use super::attempt::{Attempt, Failure, Stage, recover};
+use super::attempt::{Attempt, PublishFailure, Stage, recover};
 use super::command::Stopping;
 use super::target::Target;
 use super::{Publication, TargetStatus};
@@ -16,7 +16,7 @@ const LONGEST_RETRY: Duration = Duration::from_secs(120);
 
 /// What a worker is to bring about. A newer order replaces an older one.
 #[derive(Clone)]
-pub struct Order {
+pub struct Assignment {
     /// `None` once the target has left the settings.
     pub target: Option<Arc<Target>>,
     pub publication: Option<Publication>,
@@ -38,7 +38,7 @@ pub struct Progress {
 }
 
 pub struct Worker {
-    orders: watch::Receiver<Order>,
+    orders: watch::Receiver<Assignment>,
     progress: watch::Sender<Progress>,
     stopping: Stopping,
     last_apply: Option<Instant>,
@@ -48,14 +48,14 @@ pub struct Worker {
 }
 
 /// How a look at the target ended, short of failure.
-enum Outcome {
+enum AttemptOutcome {
     InForce,
     Published,
     TooSoon(Instant),
 }
 
 impl Worker {
-    pub fn new(orders: watch::Receiver<Order>, progress: watch::Sender<Progress>, stopping: Stopping) -> Self {
+    pub fn new(orders: watch::Receiver<Assignment>, progress: watch::Sender<Progress>, stopping: Stopping) -> Self {
         Worker { orders, progress, stopping, last_apply: None, last_show: None, back_off: None }
     }
 
@@ -77,7 +77,7 @@ impl Worker {
     }
 
     /// Does what is due, and says when to look again.
-    async fn follow(&mut self, order: Order) -> Option<Instant> {
+    async fn follow(&mut self, order: Assignment) -> Option<Instant> {
         let (Some(target), Some(publication)) = (order.target, order.publication) else {
             self.progress.send_modify(|progress| progress.tried = order.serial);
             return None;
@@ -93,7 +93,7 @@ impl Worker {
             return Some(retry);
         }
         let outcome = self.attempt(&target, publication).await;
-        if let Ok(Outcome::TooSoon(due)) = outcome {
+        if let Ok(AttemptOutcome::TooSoon(due)) = outcome {
             self.progress.send_modify(|progress| progress.status.current = false);
             return Some(due);
         }
@@ -106,46 +106,49 @@ impl Worker {
         self.back_off.map(|(_, retry)| retry).or(next_show)
     }
 
-    async fn attempt(&mut self, target: &Arc<Target>, publication: Publication) -> Result<Outcome, Failure> {
+    async fn attempt(
+        &mut self,
+        target: &Arc<Target>,
+        publication: Publication,
+    ) -> Result<AttemptOutcome, PublishFailure> {
         let policy = &target.settings;
         let attempt = Attempt::prepare(target.clone(), publication).await?;
         if attempt.is_done() {
             if self.back_off.is_none() && self.last_show.is_some_and(|at| at.elapsed() < policy.show_interval) {
-                return Ok(Outcome::InForce);
+                return Ok(AttemptOutcome::InForce);
             }
             let drifted = attempt.has_drifted(&self.stopping).await?;
             self.last_show = Some(Instant::now());
             if !drifted {
-                return Ok(Outcome::InForce);
+                return Ok(AttemptOutcome::InForce);
             }
             tracing::warn!(path = %policy.path.display(), "the router no longer holds the policy; applying it again");
         }
         let due = self.last_apply.map(|at| at + policy.min_interval);
         if let Some(due) = due.filter(|due| policy.apply.is_some() && Instant::now() < *due) {
-            return Ok(Outcome::TooSoon(due));
+            return Ok(AttemptOutcome::TooSoon(due));
         }
         let result = attempt.publish(&self.stopping).await;
         if result.as_ref().err().is_none_or(|failure| failure.stage == Stage::Apply) {
             (self.last_apply, self.last_show) = (Some(Instant::now()), Some(Instant::now()));
         }
-        result.map(|()| Outcome::Published)
+        result.map(|()| AttemptOutcome::Published)
     }
 
-    fn report(&self, target: &Target, serial: u64, outcome: Result<Outcome, Failure>) {
+    fn report(&self, target: &Target, serial: u64, outcome: Result<AttemptOutcome, PublishFailure>) {
         let path = target.settings.path.display();
         let error = outcome.as_ref().err().map(|failure| format!("{}: {}", failure.stage.name(), failure.message));
         match (&error, &outcome) {
             (Some(error), _) => tracing::error!(%path, "cannot publish the policy, and will try again: {error}"),
-            (_, Ok(Outcome::Published)) => tracing::info!(%path, "published the policy"),
+            (_, Ok(AttemptOutcome::Published)) => tracing::info!(%path, "published the policy"),
             _ => {}
         }
         self.progress.send_modify(|Progress { tried, status }| {
             (*tried, status.current, status.error) = (serial, outcome.is_ok(), error);
             match outcome {
-                Ok(Outcome::Published) => {
+                Ok(AttemptOutcome::Published) => {
                     status.published += 1;
-                    status.last_published =
-                        SystemTime::now().duration_since(UNIX_EPOCH).ok().map(|age| age.as_secs_f64());
+                    status.last_published = Some(crate::clock::unix_now());
                 }
                 Ok(_) => {}
                 Err(failure) => *status.failures.entry(failure.stage.name()).or_default() += 1,

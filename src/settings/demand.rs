@@ -9,7 +9,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer};
 
-use super::error::{Fault, ensure};
+use super::error::{SettingsFault, ensure};
 use super::{Settings, values};
 
 const DEFAULT_FLOW_WINDOW: Duration = Duration::from_secs(300);
@@ -162,7 +162,7 @@ impl Settings {
     }
 }
 
-pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
+pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     let demand = &settings.demand;
     values::check_globs("demand.files", &demand.files)?;
     let has_source = !demand.files.is_empty() || !demand.flow_listen.is_empty();
@@ -194,7 +194,7 @@ pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
     check_interfaces(settings)
 }
 
-fn check_interfaces(settings: &Settings) -> Result<(), Fault> {
+fn check_interfaces(settings: &Settings) -> Result<(), SettingsFault> {
     // Indices mean something only on one router.
     let one_router = settings.routers().len() <= 1 && settings.links.iter().all(|link| link.exporter.is_none());
     let mut owners = HashMap::new();
@@ -206,7 +206,7 @@ fn check_interfaces(settings: &Settings) -> Result<(), Fault> {
             ensure(index != 0, &key, "exporters send 0 for an unknown interface; give the SNMP index")?;
             if let Some(other) = owners.insert((link.exporter, index), &link.name) {
                 let message = format!("{index} is on link {other:?} and again on link {:?}; list it once", link.name);
-                return Err(Fault::at(key, message));
+                return Err(SettingsFault::at(key, message));
             }
         }
     }

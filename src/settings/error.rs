@@ -14,18 +14,18 @@ pub struct SettingsError {
 
 /// A fault whose file is not yet known.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(super) struct SettingsFault {
     key: Option<String>,
     message: String,
 }
 
-impl Fault {
-    pub(super) fn at(key: impl Display, message: impl Display) -> Fault {
-        Fault { key: Some(key.to_string()), message: message.to_string() }
+impl SettingsFault {
+    pub(super) fn at(key: impl Display, message: impl Display) -> SettingsFault {
+        SettingsFault { key: Some(key.to_string()), message: message.to_string() }
     }
 
-    pub(super) fn whole_file(message: impl Display) -> Fault {
-        Fault { key: None, message: message.to_string() }
+    pub(super) fn whole_file(message: impl Display) -> SettingsFault {
+        SettingsFault { key: None, message: message.to_string() }
     }
 
     pub(super) fn in_file(self, file: &Path) -> SettingsError {
@@ -33,8 +33,8 @@ impl Fault {
     }
 }
 
-pub(super) fn ensure(holds: bool, key: impl Display, message: impl Display) -> Result<(), Fault> {
-    if holds { Ok(()) } else { Err(Fault::at(key, message)) }
+pub(super) fn ensure(holds: bool, key: impl Display, message: impl Display) -> Result<(), SettingsFault> {
+    if holds { Ok(()) } else { Err(SettingsFault::at(key, message)) }
 }
 
 /// "did you mean …?" if one choice is close to `wrong`, else the choices.

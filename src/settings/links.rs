@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use serde::Deserialize;
 
-use super::error::{Fault, ensure, suggest};
+use super::error::{SettingsFault, ensure, suggest};
 use super::{Settings, values};
 use crate::model::{Bps, Link, LinkId, LinkName, LinkSet, MAX_LINKS, Network, RiskGroup, scenarios};
 
@@ -74,9 +74,12 @@ impl Settings {
         }
     }
 
-    pub(super) fn check_link_names(&self, key: &str, names: &[LinkName]) -> Result<(), Fault> {
+    pub(super) fn check_link_names(&self, key: &str, names: &[LinkName]) -> Result<(), SettingsFault> {
         ensure(!names.is_empty(), key, "it is empty; name at least one link")?;
-        names.iter().try_for_each(|name| self.find_link(name).map(drop)).map_err(|message| Fault::at(key, message))
+        names
+            .iter()
+            .try_for_each(|name| self.find_link(name).map(drop))
+            .map_err(|message| SettingsFault::at(key, message))
     }
 
     /// The link with this name, or a message that suggests another.
@@ -89,14 +92,14 @@ impl Settings {
 }
 
 /// Names go into policies, labels and file names as they are, so they are kept plain.
-pub(super) fn check_name(key: &str, name: &str) -> Result<(), Fault> {
+pub(super) fn check_name(key: &str, name: &str) -> Result<(), SettingsFault> {
     let plain = name.starts_with(|c: char| c.is_ascii_alphanumeric())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     let rule = format!("use 1 to {MAX_NAME_LENGTH} letters, digits, `-`, `_` or `.`, starting with a letter or digit");
     ensure(plain && name.len() <= MAX_NAME_LENGTH, key, format!("{name:?} is unsafe in a policy or label; {rule}"))
 }
 
-pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
+pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     let links = &settings.links;
     ensure(!links.is_empty(), "links", "there are none; add a [[links]] entry with name, capacity and neighbors")?;
     ensure(links.len() <= MAX_LINKS, "links", format!("there are {}; the limit is {MAX_LINKS}", links.len()))?;
@@ -122,7 +125,7 @@ pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
             if let Some(other) = owners.iter().find(clashes) {
                 let fix = "list it once, or give the links different `router` names";
                 let message = format!("{neighbor} is on link {:?} and again on link {name:?}; {fix}", other.name);
-                return Err(Fault::at(key("neighbors"), message));
+                return Err(SettingsFault::at(key("neighbors"), message));
             }
             owners.push(link);
         }
@@ -137,5 +140,5 @@ pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
     let network = settings.network(LinkId::first(links.len()).collect());
     scenarios(links.len(), network.max_failures, network.risk_groups.iter().map(|group| group.links))
         .map(drop)
-        .map_err(|error| Fault::at("planner.max_failures", error))
+        .map_err(|error| SettingsFault::at("planner.max_failures", error))
 }

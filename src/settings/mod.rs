@@ -18,8 +18,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub use demand::*;
-use error::{Fault, ensure};
 pub use error::{SettingsError, suggest};
+use error::{SettingsFault, ensure};
 pub use links::*;
 pub use planner::*;
 pub use policies::*;
@@ -70,7 +70,7 @@ impl Settings {
     /// Reads a settings file and the `EVENKEEL_*` environment.
     pub fn load(path: &Path) -> Result<Settings, SettingsError> {
         let load = || {
-            let absolute = std::path::absolute(path).map_err(Fault::whole_file)?;
+            let absolute = std::path::absolute(path).map_err(SettingsFault::whole_file)?;
             let environment = std::env::vars_os()
                 .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
             Self::from_text(&source::read(path)?, absolute.parent().unwrap_or(&absolute), environment)
@@ -87,7 +87,7 @@ impl Settings {
         text: &str,
         base: &Path,
         environment: impl IntoIterator<Item = (String, String)>,
-    ) -> Result<Settings, Fault> {
+    ) -> Result<Settings, SettingsFault> {
         let mut settings: Settings = source::parse(text, environment)?;
         settings.state_dir = base.join(&settings.state_dir);
         settings.routes.anchor_paths(base);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use serde::Deserialize;
 
-use super::error::{Fault, ensure};
+use super::error::{SettingsFault, ensure};
 use super::{Settings, values};
 use crate::model::LinkName;
 
@@ -59,9 +59,14 @@ impl PlannerSettings {
         self.max_failures.clamp(2, 15) + 1
     }
 
+    /// What a policy adds to local preference for the link at this position of a ranking, counted from 0.
+    pub fn addition_at(&self, position: usize) -> u32 {
+        self.ranks().saturating_sub(position) as u32
+    }
+
     /// What a policy adds to the local preference of `link`'s route under this ranking.
     pub fn addition(&self, ranking: &[LinkName], link: &str) -> u32 {
-        ranking.iter().position(|ranked| &**ranked == link).map_or(0, |rank| self.ranks().saturating_sub(rank) as u32)
+        ranking.iter().position(|ranked| &**ranked == link).map_or(0, |position| self.addition_at(position))
     }
 }
 
@@ -100,7 +105,7 @@ impl fmt::Display for Community {
     }
 }
 
-pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
+pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     let planner = &settings.planner;
     ensure(planner.interval >= Duration::from_millis(100), "planner.interval", "it must be at least \"100ms\"")?;
     ensure(!planner.stuck_after.is_zero(), "planner.stuck_after", "it must be above zero")?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::error::{Fault, ensure, suggest};
+use super::error::{SettingsFault, ensure, suggest};
 use super::{Settings, values};
 
 const MAX_POLICIES: usize = 1024;
@@ -105,12 +105,12 @@ impl PolicySettings {
         self.directory = base.to_owned();
     }
 
-    fn check_keys(&self, key: impl Fn(&str) -> String) -> Result<(), Fault> {
+    fn check_keys(&self, key: impl Fn(&str) -> String) -> Result<(), SettingsFault> {
         let names_a_file = self.path.file_name().is_some() && !self.path.to_string_lossy().ends_with('/');
         ensure(names_a_file, key("path"), "it must name a file, like \"out/evenkeel.conf\"")?;
         match (self.format == PolicyFormat::Template, &self.template) {
-            (true, None) => return Err(Fault::at(key("template"), "it is missing; name the template's file")),
-            (false, Some(_)) => return Err(Fault::at(key("template"), "it needs format = \"template\"")),
+            (true, None) => return Err(SettingsFault::at(key("template"), "it is missing; name the template's file")),
+            (false, Some(_)) => return Err(SettingsFault::at(key("template"), "it needs format = \"template\"")),
             _ => {}
         }
         if self.show.is_some() {
@@ -145,7 +145,7 @@ fn is_watched(settings: &Settings, path: &Path) -> bool {
         .any(|pattern| pattern.matches_path_with(path, options))
 }
 
-pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
+pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     let policies = &settings.policies;
     ensure(policies.len() <= MAX_POLICIES, "policies", format!("the limit is {MAX_POLICIES}"))?;
     let routers = settings.routers();
@@ -157,11 +157,11 @@ pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
         policy.check_keys(key)?;
         if let Some(router) = policy.router.as_deref().filter(|router| !routers.contains(router)) {
             let message = format!("no link is on router {router:?}; {}", suggest(router, routers));
-            return Err(Fault::at(key("router"), message));
+            return Err(SettingsFault::at(key("router"), message));
         }
         if let Some(other) = paths[..position].iter().position(|other| other == path) {
             let message = format!("policies[{other}] also writes {}; give each its own file", path.display());
-            return Err(Fault::at(key("path"), message));
+            return Err(SettingsFault::at(key("path"), message));
         }
         let is_input = templates.contains(path) || is_watched(settings, &policy.path);
         ensure(!is_input, key("path"), format!("{} is also an input; choose another file", path.display()))?;

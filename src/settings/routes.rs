@@ -8,7 +8,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use serde::Deserialize;
 
-use super::error::{Fault, ensure};
+use super::error::{SettingsFault, ensure};
 use super::links::check_name;
 use super::{Settings, values};
 
@@ -156,7 +156,7 @@ impl RouteSettings {
     }
 }
 
-pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
+pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     let routes = &settings.routes;
     check_routers(&routes.routers)?;
     values::check_globs("routes.mrt", &routes.mrt)?;
@@ -178,7 +178,7 @@ pub(super) fn check(settings: &Settings) -> Result<(), Fault> {
     Ok(())
 }
 
-fn check_routers(routers: &[RouterSettings]) -> Result<(), Fault> {
+fn check_routers(routers: &[RouterSettings]) -> Result<(), SettingsFault> {
     let (mut names, mut marks) = (HashSet::new(), HashSet::new());
     for (position, router) in routers.iter().enumerate() {
         let key = |field: &str| format!("routes.routers[{position}].{field}");

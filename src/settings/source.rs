@@ -8,25 +8,28 @@ use config::{Config, FileFormat};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::error::{Fault, suggest};
+use super::error::{SettingsFault, suggest};
 use crate::text;
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 const SECTIONS: [&str; 4] = ["http", "routes", "demand", "planner"];
 
-pub(super) fn read(path: &Path) -> Result<String, Fault> {
+pub(super) fn read(path: &Path) -> Result<String, SettingsFault> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(Fault::whole_file)?;
+        .map_err(SettingsFault::whole_file)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(Fault::whole_file("it is over the limit of 16 MiB for a settings file"));
+        return Err(SettingsFault::whole_file("it is over the limit of 16 MiB for a settings file"));
     }
     let decoded = text::decode(&bytes);
     // A guessed code page does no harm in a comment, but could change a path.
     let doubtful = |line: &str| !line.split(" #").next().unwrap_or(line).is_ascii() && !line.trim().starts_with('#');
     if let Some(line) = decoded.text.lines().position(doubtful).filter(|_| decoded.guessed) {
-        return Err(Fault::at(format!("line {}", line + 1), "it has characters in an unknown encoding; save as UTF-8"));
+        return Err(SettingsFault::at(
+            format!("line {}", line + 1),
+            "it has characters in an unknown encoding; save as UTF-8",
+        ));
     }
     Ok(decoded.text.replace("\r\n", "\n").replace('\r', "\n"))
 }
@@ -34,23 +37,23 @@ pub(super) fn read(path: &Path) -> Result<String, Fault> {
 pub(super) fn parse<T: DeserializeOwned>(
     text: &str,
     environment: impl IntoIterator<Item = (String, String)>,
-) -> Result<T, Fault> {
+) -> Result<T, SettingsFault> {
     let mut builder = Config::builder().add_source(config::File::from_str(text, FileFormat::Toml));
     let mut overridden = Vec::new();
     for (variable, value) in environment {
         if let Some(key) = key_of(&variable) {
-            builder = builder.set_override(&key, typed(&value)).map_err(|error| Fault::at(&variable, error))?;
+            builder = builder.set_override(&key, typed(&value)).map_err(|error| SettingsFault::at(&variable, error))?;
             overridden.push((key, variable));
         }
     }
     // Going through a JSON tree keeps types strict: `config` alone would round 2.5 and read `true` as 1.
-    let tree: Value = builder.build().and_then(Config::try_deserialize).map_err(Fault::whole_file)?;
+    let tree: Value = builder.build().and_then(Config::try_deserialize).map_err(SettingsFault::whole_file)?;
     serde_path_to_error::deserialize(tree).map_err(|error| {
         let key = error.path().to_string();
         let message = reword(&error.inner().to_string());
         match overridden.iter().find(|(overridden, _)| overridden.starts_with(&key)) {
-            Some((_, variable)) => Fault::at(format!("{key} (from {variable})"), message),
-            None => Fault::at(key, message),
+            Some((_, variable)) => SettingsFault::at(format!("{key} (from {variable})"), message),
+            None => SettingsFault::at(key, message),
         }
     })
 }

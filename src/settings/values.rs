@@ -9,7 +9,7 @@ use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-use super::error::Fault;
+use super::error::SettingsFault;
 use crate::model::{Bps, canonical_prefix};
 
 /// Far above any use, and small enough to add to an `Instant`.
@@ -71,9 +71,9 @@ pub(super) fn anchor_glob(base: &Path, pattern: &mut PathBuf) {
     *pattern = Path::new(&glob::Pattern::escape(&base.to_string_lossy())).join(&pattern);
 }
 
-pub(super) fn check_globs(key: &str, patterns: &[PathBuf]) -> Result<(), Fault> {
+pub(super) fn check_globs(key: &str, patterns: &[PathBuf]) -> Result<(), SettingsFault> {
     patterns.iter().try_for_each(|pattern| match glob::Pattern::new(&pattern.to_string_lossy()) {
         Ok(_) => Ok(()),
-        Err(error) => Err(Fault::at(key, format!("{} is not a valid glob: {}", pattern.display(), error.msg))),
+        Err(error) => Err(SettingsFault::at(key, format!("{} is not a valid glob: {}", pattern.display(), error.msg))),
     })
 }

@@ -6,7 +6,7 @@ use crate::model::{Balance, Evaluation, Link, LinkId, LinkSet, Outcome, Plan, Pr
 
 /// A plan's outcome in each scenario. Rankings are followed as a router would follow them, whatever the tiers.
 pub fn evaluate(problem: &Problem, plan: &Plan) -> Evaluation {
-    Tally::of(problem, plan).finish()
+    LoadLedger::of(problem, plan).finish()
 }
 
 /// A plan's outcome when any set of links has failed, be it a scenario or not.
@@ -32,25 +32,25 @@ pub fn moved_share(problem: &Problem, from: &Plan, to: &Plan) -> f64 {
 ///
 /// Traffic reaches its third link just when its first two have failed. So it is booked once for each rank, under the
 /// set of links before that rank, and a scenario's load is the sum over its subsets.
-pub struct Tally<'a> {
+pub struct LoadLedger<'a> {
     problem: &'a Problem,
     pub lattice: Lattice,
     /// For each scenario, the traffic booked to each link and then the unreachable traffic.
     pub rows: Vec<f64>,
 }
 
-impl<'a> Tally<'a> {
-    pub fn new(problem: &'a Problem) -> Tally<'a> {
+impl<'a> LoadLedger<'a> {
+    pub fn new(problem: &'a Problem) -> LoadLedger<'a> {
         let rows = vec![0.0; problem.scenarios().len() * (problem.links().len() + 1)];
-        Tally { problem, lattice: Lattice::new(problem), rows }
+        LoadLedger { problem, lattice: Lattice::new(problem), rows }
     }
 
-    pub fn of(problem: &'a Problem, plan: &Plan) -> Tally<'a> {
-        let mut tally = Tally::new(problem);
+    pub fn of(problem: &'a Problem, plan: &Plan) -> LoadLedger<'a> {
+        let mut ledger = LoadLedger::new(problem);
         for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-            tally.add(entry.demand, || forwarding_order(problem, plan, id));
+            ledger.add(entry.demand, || forwarding_order(problem, plan, id));
         }
-        tally
+        ledger
     }
 
     /// Books traffic that tries the links of `order`, which may repeat.

@@ -1,6 +1,6 @@
 //! GREEDYASSIGN and GREEDYROBUSTBALANCE of Qiu and Gao, with tiers, risk groups and the steering limit.
 
-use super::evaluate::Tally;
+use super::evaluate::LoadLedger;
 use super::ranking::{forwarding_order, has_choice, stated};
 use crate::model::{Link, LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
 
@@ -13,9 +13,9 @@ pub fn greedy(problem: &Problem) -> Plan {
 /// The greedy algorithm, with the first ranks of some prefixes given.
 pub fn complete(problem: &Problem, begun: &Plan, limit: Option<usize>) -> Plan {
     let (mut ranked, others) = split_at_limit(problem, limit);
-    let (mut tally, unsteered) = (Tally::new(problem), Plan::default());
+    let (mut ledger, unsteered) = (LoadLedger::new(problem), Plan::default());
     for id in others {
-        tally.add(problem.entry(id).demand, || forwarding_order(problem, &unsteered, id));
+        ledger.add(problem.entry(id).demand, || forwarding_order(problem, &unsteered, id));
     }
     ranked.sort_by_cached_key(|&id| {
         let entry = problem.entry(id);
@@ -25,7 +25,7 @@ pub fn complete(problem: &Problem, begun: &Plan, limit: Option<usize>) -> Plan {
         ranked.iter().map(|&id| (problem.entry(id).demand, Ranking::from_slice(begun.ranking(id)))).collect();
     let mut first_on = vec![Vec::<usize>::new(); problem.links().len()];
     let mut first_loads = vec![0.0; problem.links().len()];
-    for (&failed, background) in problem.scenarios().iter().zip(tally.finish().outcomes) {
+    for (&failed, background) in problem.scenarios().iter().zip(ledger.finish().outcomes) {
         let mut loads: Vec<f64> = background.loads.iter().zip(&first_loads).map(|(a, b)| a + b).collect();
         let mut free: Vec<usize> = if failed.is_empty() { (0..ranked.len()).collect() } else { Vec::new() };
         for &position in failed.iter().flat_map(|link| &first_on[link.index()]) {

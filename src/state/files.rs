@@ -69,7 +69,7 @@ pub(super) fn read<T: DeserializeOwned>(path: &Path, is_sound: impl Fn(&T) -> bo
 
 pub(super) fn set_aside(path: &Path) -> Result<PathBuf, StateError> {
     let mut kept = path.as_os_str().to_owned();
-    kept.push(format!(".damaged-{:.3}", super::unix_now()));
+    kept.push(format!(".damaged-{:.3}", crate::clock::unix_now()));
     fs::rename(path, &kept).map_err(StateError::io(path))?;
     Ok(kept.into())
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 
 pub use files::StateError;
-pub use records::{Controls, PlanRecord, PlanSummary, Reason, unix_now};
+pub use records::{Controls, PlanRecord, PlanSummary, Reason};
 
 /// How many plans are kept to roll back to.
 const HISTORY: usize = 50;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
+use crate::clock::unix_now;
 use crate::model::{LinkName, Problem, Rankings};
-use crate::planner::{Difference, ServedFamily};
+use crate::planner::{PlanDifference, ServedFamily};
 
 /// The operator's standing orders.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -75,7 +75,7 @@ impl PlanRecord {
     ) -> PlanRecord {
         let before = store.current();
         let difference =
-            Difference::between(&before.map(|plan| plan.rankings.clone()).unwrap_or_default(), &rankings, problem);
+            PlanDifference::between(&before.map(|plan| plan.rankings.clone()).unwrap_or_default(), &rankings, problem);
         let summary = PlanSummary {
             id: store.next_id(),
             adopted_at: unix_now(),
@@ -94,8 +94,4 @@ impl PlanRecord {
             *prefix == prefix.trunc() && !links.is_empty() && links.iter().collect::<BTreeSet<_>>().len() == links.len()
         })
     }
-}
-
-pub fn unix_now() -> f64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
 }

@@ -9,14 +9,14 @@ use super::{Failure, Format};
 use crate::routes::survey;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct InspectArgs {
     /// An MRT dump, a BMP recording, a flow capture or a demand file
     file: PathBuf,
     #[command(flatten)]
     demand: demand::Options,
 }
 
-pub fn run(args: &Args, format: Format) -> Result<(), Failure> {
+pub fn run(args: &InspectArgs, format: Format) -> Result<(), Failure> {
     match survey(&args.file).map_err(Failure::input)? {
         Some(survey) => routes::print(&survey, format),
         None => demand::run(&args.file, &args.demand, format),

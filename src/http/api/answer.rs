@@ -1,12 +1,10 @@
 //! What every answer from the last cycle's figures carries: when they were made, and what they leave out.
 
-use std::time::UNIX_EPOCH;
-
 use serde::{Deserialize, Serialize};
 
 use super::ApiError;
 use crate::http::Snapshot;
-use crate::planner::{Assessment, ByPolicy, Circumstances};
+use crate::planner::{ByPolicy, OperatingState, ScoredPlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -34,27 +32,27 @@ pub struct Answer<T> {
 impl<T> Answer<T> {
     pub(super) fn new(
         snapshot: &Snapshot,
-        work: impl FnOnce(&Assessment) -> Result<T, ApiError>,
+        work: impl FnOnce(&ScoredPlan) -> Result<T, ApiError>,
     ) -> Result<Answer<T>, ApiError> {
         let not_ready = || ApiError::not_ready(format!("there are no figures yet: {}", waiting_for(snapshot)));
-        let assessment = snapshot.assessment.as_ref().ok_or_else(not_ready)?;
+        let scored = snapshot.scored.as_ref().ok_or_else(not_ready)?;
         Ok(Answer {
-            body: work(assessment)?,
-            scored_at: scored_at(assessment),
+            body: work(scored)?,
+            scored_at: scored_at(scored),
             policy_in_force: Policy::in_force(snapshot),
             caveats: caveats(snapshot),
         })
     }
 
     /// An answer about a plan that no daemon holds.
-    pub fn offline(body: T, assessment: &Assessment) -> Answer<T> {
+    pub fn offline(body: T, scored: &ScoredPlan) -> Answer<T> {
         let caveats = vec!["Today's plan is one made afresh from the files; a daemon's may differ.".to_owned()];
-        Answer { body, scored_at: scored_at(assessment), policy_in_force: Policy::Robust, caveats }
+        Answer { body, scored_at: scored_at(scored), policy_in_force: Policy::Robust, caveats }
     }
 }
 
-pub(super) fn scored_at(assessment: &Assessment) -> f64 {
-    assessment.situation.survey.taken_at.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+pub(super) fn scored_at(scored: &ScoredPlan) -> f64 {
+    crate::clock::unix_seconds(scored.posed.inputs.taken_at)
 }
 
 /// Why there is no plan, or no figures.
@@ -64,14 +62,14 @@ pub(super) fn waiting_for(snapshot: &Snapshot) -> &str {
 
 /// Whether an order has replaced the plan since it was scored.
 pub(super) fn is_of_earlier_plan(snapshot: &Snapshot) -> bool {
-    let scored = snapshot.assessment.as_ref().map(|assessment| &assessment.rankings);
+    let scored = snapshot.scored.as_ref().map(|scored| &scored.rankings);
     scored.zip(snapshot.rankings.as_ref()).is_some_and(|(scored, current)| scored != current)
 }
 
-pub(super) fn circumstances(snapshot: &Snapshot) -> Circumstances {
+pub(super) fn operating_state(snapshot: &Snapshot) -> OperatingState {
     // While a feed is away or loading, nothing is known to have failed.
     let down = snapshot.links.iter().filter(|link| link.routes == [0, 0] && snapshot.routes.doubt.is_none());
-    Circumstances {
+    OperatingState {
         drained: snapshot.controls.drained.clone(),
         down: down.map(|link| link.name.clone()).collect(),
         hold: snapshot.hold.as_ref().map(|hold| hold.detail.clone()),
@@ -85,10 +83,10 @@ pub(super) fn is_unpublished(snapshot: &Snapshot) -> bool {
 
 /// On how many ranked routes the feeds show the plan, and on how many they should.
 pub(super) fn uptake(snapshot: &Snapshot) -> Option<(usize, usize)> {
-    let (assessment, plan) = (snapshot.assessment.as_ref()?, snapshot.plan.as_ref()?);
-    let counts = assessment.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes));
+    let (scored, plan) = (snapshot.scored.as_ref()?, snapshot.plan.as_ref()?);
+    let counts = scored.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes));
     // A plan is scored before routers can have it, so its first figures always show it as missing.
-    (scored_at(assessment) > plan.adopted_at + 1.0).then_some(counts)
+    (scored_at(scored) > plan.adopted_at + 1.0).then_some(counts)
 }
 
 /// Why the figures may not be what the routers do now, as sentences.
@@ -100,7 +98,7 @@ pub(super) fn caveats(snapshot: &Snapshot) -> Vec<String> {
         (is_unpublished(snapshot), "A policy file cannot be published, so routers may not have the plan."),
         (is_of_earlier_plan(snapshot), "The figures are those of an earlier plan."),
     ];
-    let held = snapshot.hold.as_ref().filter(|_| snapshot.assessment.is_some()).map(|hold| match snapshot.plan {
+    let held = snapshot.hold.as_ref().filter(|_| snapshot.scored.is_some()).map(|hold| match snapshot.plan {
         Some(_) => format!("The plan is held: {}.", hold.detail),
         None => format!("There is no plan yet: {}.", hold.detail),
     });

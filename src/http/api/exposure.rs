@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Evaluation, LinkName, LinkSet};
-use crate::planner::{Assessment, ByPolicy, Figures};
+use crate::planner::{ByPolicy, Figures, ScoredPlan};
 
 /// All scenarios of one kind.
 #[derive(Debug, Serialize, Deserialize)]
@@ -32,19 +32,19 @@ pub struct Worst {
 
 impl Exposure {
     /// One failure, two, and so on as far as they are scored; then routers and risk groups.
-    pub(super) fn all(assessment: &Assessment) -> Vec<Exposure> {
-        let network = assessment.situation.problem.network();
+    pub(super) fn all(scored: &ScoredPlan) -> Vec<Exposure> {
+        let network = scored.posed.problem.network();
         let groups: HashSet<LinkSet> = network.risk_groups.iter().map(|group| group.links).collect();
         (1..=network.max_failures.min(network.links.len()))
-            .filter_map(|size| Exposure::over(assessment, Some(size), |failed| failed.len() == size))
-            .chain(Exposure::over(assessment, None, |failed| groups.contains(failed)))
+            .filter_map(|size| Exposure::over(scored, Some(size), |failed| failed.len() == size))
+            .chain(Exposure::over(scored, None, |failed| groups.contains(failed)))
             .collect()
     }
 
-    fn over(assessment: &Assessment, failures: Option<usize>, counts: impl Fn(&LinkSet) -> bool) -> Option<Exposure> {
-        let all = assessment.situation.problem.scenarios().iter().enumerate();
+    fn over(scored: &ScoredPlan, failures: Option<usize>, counts: impl Fn(&LinkSet) -> bool) -> Option<Exposure> {
+        let all = scored.posed.problem.scenarios().iter().enumerate();
         let chosen: Vec<usize> = all.filter(|(_, failed)| counts(failed)).map(|(scenario, _)| scenario).collect();
-        let reports = &assessment.report.scenarios;
+        let reports = &scored.report.scenarios;
         let worst = |evaluation: &Evaluation| {
             let figures = || chosen.iter().map(|&scenario| Figures::of(&evaluation.outcomes[scenario]));
             let worst = figures().zip(&chosen).max_by(|(a, _), (b, _)| a.severity(b));
@@ -57,6 +57,6 @@ impl Exposure {
             }
         };
         let floor_omega = chosen.iter().map(|&scenario| reports[scenario].floor.omega).reduce(f64::max)?;
-        Some(Exposure { failures, scenarios: chosen.len(), floor_omega, outcome: assessment.evaluations.map(worst) })
+        Some(Exposure { failures, scenarios: chosen.len(), floor_omega, outcome: scored.evaluations.map(worst) })
     }
 }

@@ -8,7 +8,7 @@ use axum::response::IntoResponse;
 use serde::Serialize;
 use tokio::sync::Semaphore;
 
-use super::{ApiError, Reply};
+use super::{ApiError, ApiResult};
 use crate::http::{Shared, Snapshot};
 
 const MAX_READS: usize = 16;
@@ -38,7 +38,7 @@ impl Gate {
     pub async fn answer<T: Serialize>(
         &self,
         work: impl FnOnce(&Snapshot) -> Result<T, ApiError> + Send + 'static,
-    ) -> Reply {
+    ) -> ApiResult {
         let place = self.room.clone().try_acquire_owned().map_err(|_| ApiError::busy(self.when_full))?;
         let snapshot = self.shared.snapshot();
         let task = tokio::task::spawn_blocking(move || {
@@ -63,7 +63,7 @@ mod tests {
         let text = "routes.mrt = 'x'\ndemand.files = 'y'\n[[links]]\nname = 'a'\ncapacity = 1\nneighbors = '192.0.2.1'";
         let shared = Shared::new(Snapshot::starting(Arc::new(Settings::parse(text, "/".as_ref()).unwrap())));
         let gate = Gate::for_what_ifs(shared);
-        let status = |reply: Reply| reply.into_response().status();
+        let status = |reply: ApiResult| reply.into_response().status();
 
         let (release, held) = std::sync::mpsc::channel::<()>();
         let hasty = Gate { time: Duration::from_millis(10), ..gate.clone() };

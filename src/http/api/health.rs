@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::clock::unix_now;
 use crate::http::{Snapshot, Source};
-use crate::state::unix_now;
 
 /// A feed of routes or demand, a policy file, or a router's uptake of the plan.
 #[derive(Debug, Serialize, Deserialize)]
@@ -95,7 +95,7 @@ fn outputs(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
         Component::new("policy", &target.path, &troubles, age, format!("{} format{router}", target.format))
             .warn(target.error.clone())
     });
-    let routers = snapshot.assessment.iter().flat_map(|assessment| &assessment.applied).map(|applied| {
+    let routers = snapshot.scored.iter().flat_map(|scored| &scored.applied).map(|applied| {
         let name = if applied.router.is_empty() { "(unnamed)" } else { &applied.router };
         let detail = format!("{} of {} ranked routes show the plan", applied.as_planned, applied.routes);
         Component::new("router", name, &[(applied.as_planned < applied.routes, "pending")], None, detail)

@@ -18,7 +18,7 @@ use axum::{Json, Router};
 use serde_json::json;
 
 use super::Shared;
-use crate::planner::{Explanation, Question, WhatIf, parse_address};
+use crate::planner::{Explanation, WhatIf, WhatIfQuestion, parse_address};
 pub use answer::{Answer, Policy};
 use error::ApiError;
 pub use error::ErrorBody;
@@ -39,7 +39,7 @@ const ENDPOINTS: [(&str, &str); 7] = [
     ("/api/v1/what-if?fail=&capacity=&growth=&replan=", "The loads after a supposed change."),
 ];
 
-type Reply = Result<Response, ApiError>;
+type ApiResult = Result<Response, ApiError>;
 
 #[derive(Clone)]
 struct Api {
@@ -69,17 +69,17 @@ async fn index() -> Response {
     Json(json!({"version": env!("CARGO_PKG_VERSION"), "endpoints": endpoints})).into_response()
 }
 
-async fn status(State(api): State<Api>, parameters: Parameters) -> Reply {
+async fn status(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     parameters.only([])?;
     api.reads.answer(|snapshot| Ok(Status::new(snapshot))).await
 }
 
-async fn plan(State(api): State<Api>, parameters: Parameters) -> Reply {
+async fn plan(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     let page = parameters.page()?;
     api.reads.answer(move |snapshot| plan::rankings(snapshot, page)).await
 }
 
-async fn scenarios(State(api): State<Api>, parameters: Parameters) -> Reply {
+async fn scenarios(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     let page = parameters.page()?;
     api.reads.answer(move |snapshot| Answer::new(snapshot, |scored| Ok(scenarios::list(snapshot, scored, page)))).await
 }
@@ -88,32 +88,32 @@ async fn scenario(
     State(api): State<Api>,
     failed: Result<Path<String>, axum::extract::rejection::PathRejection>,
     parameters: Parameters,
-) -> Reply {
+) -> ApiResult {
     parameters.only([])?;
     let Path(failed) = failed.map_err(ApiError::bad_request)?;
     api.reads.answer(move |snapshot| Answer::new(snapshot, |scored| scenarios::detail(snapshot, scored, &failed))).await
 }
 
-async fn heatmap(State(api): State<Api>, parameters: Parameters) -> Reply {
+async fn heatmap(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     parameters.only([])?;
     api.reads.answer(|snapshot| Answer::new(snapshot, |scored| Ok(scenarios::heatmap(scored)))).await
 }
 
-async fn explain(State(api): State<Api>, parameters: Parameters) -> Reply {
+async fn explain(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     let [address] = parameters.only(["address"])?;
     let address = address.ok_or_else(|| ApiError::bad_request("address: it is missing"))?;
     let address = parse_address(address).map_err(ApiError::bad_request)?;
     let explained = move |snapshot: &_| {
-        Answer::new(snapshot, |scored| Ok(Explanation::new(scored, &answer::circumstances(snapshot), address)))
+        Answer::new(snapshot, |scored| Ok(Explanation::new(scored, &answer::operating_state(snapshot), address)))
     };
     api.reads.answer(explained).await
 }
 
-async fn what_if(State(api): State<Api>, Parameters(terms): Parameters) -> Reply {
+async fn what_if(State(api): State<Api>, Parameters(terms): Parameters) -> ApiResult {
     let supposed = move |snapshot: &_| {
         Answer::new(snapshot, |scored| {
-            let question = Question::parse(&scored.situation.settings, &terms).map_err(ApiError::bad_request)?;
-            let now = answer::circumstances(snapshot);
+            let question = WhatIfQuestion::parse(&scored.posed.settings, &terms).map_err(ApiError::bad_request)?;
+            let now = answer::operating_state(snapshot);
             // One thread of its own: in the shared pool, the daemon's cycle would queue behind it.
             let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(ApiError::internal)?;
             pool.install(|| WhatIf::new(scored, &now, &question)).map_err(ApiError::internal)

@@ -8,7 +8,7 @@ use super::parameters::Page;
 use super::{ApiError, percent};
 use crate::http::Snapshot;
 use crate::model::{Balance, Evaluation, LinkName, LinkSet, Outcome};
-use crate::planner::{Assessment, ByPolicy, Figures, failed_links};
+use crate::planner::{ByPolicy, Figures, ScoredPlan, failed_links};
 use crate::solver::{Cause, ScenarioReport};
 
 #[derive(Serialize)]
@@ -22,11 +22,11 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    fn new(snapshot: &Snapshot, assessment: &Assessment, scenario: usize) -> Scenario {
-        let report = &assessment.report.scenarios[scenario];
+    fn new(snapshot: &Snapshot, scored: &ScoredPlan, scenario: usize) -> Scenario {
+        let report = &scored.report.scenarios[scenario];
         Scenario {
             failed: report.failed.clone(),
-            outcome: assessment.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
+            outcome: scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
             floor: report.floor,
             cause: report.cause.clone(),
             why: why(snapshot, report),
@@ -46,19 +46,19 @@ fn why(snapshot: &Snapshot, report: &ScenarioReport) -> String {
 }
 
 #[derive(Serialize)]
-pub struct List {
+pub struct ScenarioList {
     total: usize,
     offset: usize,
     scenarios: Vec<Scenario>,
 }
 
-pub fn list(snapshot: &Snapshot, assessment: &Assessment, Page { offset, limit }: Page) -> List {
-    let outcomes = &snapshot.in_force(&assessment.evaluations).outcomes;
+pub fn list(snapshot: &Snapshot, scored: &ScoredPlan, Page { offset, limit }: Page) -> ScenarioList {
+    let outcomes = &snapshot.in_force(&scored.evaluations).outcomes;
     let mut order: Vec<_> = outcomes.iter().map(Figures::of).enumerate().collect();
     order.sort_by(|(_, a), (_, b)| b.severity(a));
     let scenarios =
-        order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(snapshot, assessment, scenario));
-    List { total: order.len(), offset, scenarios: scenarios.collect() }
+        order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(snapshot, scored, scenario));
+    ScenarioList { total: order.len(), offset, scenarios: scenarios.collect() }
 }
 
 #[derive(Serialize)]
@@ -78,30 +78,30 @@ struct LinkLoad {
     utilization: ByPolicy<f64>,
 }
 
-pub fn detail(snapshot: &Snapshot, assessment: &Assessment, names: &str) -> Result<Detail, ApiError> {
-    let (settings, problem) = (&assessment.situation.settings, &assessment.situation.problem);
+pub fn detail(snapshot: &Snapshot, scored: &ScoredPlan, names: &str) -> Result<Detail, ApiError> {
+    let (settings, problem) = (&scored.posed.settings, &scored.posed.problem);
     let named = failed_links(settings, names).map_err(ApiError::not_found)?;
     // A link that is down already is down in every scenario.
-    let failed = assessment.link_set(named.iter().map(|id| &settings.links[id.index()].name));
-    let scenario = problem.scenarios().iter().position(|&scored| scored == failed).ok_or_else(|| {
+    let failed = scored.link_set(named.iter().map(|id| &settings.links[id.index()].name));
+    let scenario = problem.scenarios().iter().position(|&found| found == failed).ok_or_else(|| {
         let why = if failed.len() == problem.links().len() { "no link is left" } else { "see planner.max_failures" };
         ApiError::not_found(format!(
             "{} is not a scored scenario ({why}); ask what-if",
             problem.network().label(failed)
         ))
     })?;
-    let scored = Scenario::new(snapshot, assessment, scenario);
+    let found = Scenario::new(snapshot, scored, scenario);
     let links = problem.links().iter().enumerate().map(|(position, link)| {
-        let load_bps = assessment.evaluations.map(|evaluation| evaluation.outcomes[scenario].loads[position]);
+        let load_bps = scored.evaluations.map(|evaluation| evaluation.outcomes[scenario].loads[position]);
         LinkLoad {
             name: link.name.clone(),
-            state: if scored.failed.contains(&link.name) { "failed" } else { "up" },
+            state: if found.failed.contains(&link.name) { "failed" } else { "up" },
             capacity_bps: link.capacity,
             utilization: load_bps.map(|load| load / link.capacity),
             load_bps,
         }
     });
-    Ok(Detail { links: links.collect(), scenario: scored })
+    Ok(Detail { links: links.collect(), scenario: found })
 }
 
 /// Row `r` has `r + 1` cells: link `r` failing with each earlier link, then alone. A cell that is not scored is `None`.
@@ -115,22 +115,22 @@ pub struct Heatmap {
     down: Vec<LinkName>,
     omega: ByPolicy<Triangle>,
     unreachable_bps: ByPolicy<Triangle>,
-    groups: Vec<Group>,
+    groups: Vec<GroupOutcome>,
 }
 
 /// A router or a risk group.
 #[derive(Serialize)]
-struct Group {
+struct GroupOutcome {
     name: String,
     links: Vec<LinkName>,
     outcome: ByPolicy<Figures>,
 }
 
-pub fn heatmap(assessment: &Assessment) -> Heatmap {
-    let (problem, evaluations) = (&assessment.situation.problem, &assessment.evaluations);
+pub fn heatmap(scored: &ScoredPlan) -> Heatmap {
+    let (problem, evaluations) = (&scored.posed.problem, &scored.evaluations);
     let network = problem.network();
     let scenario_of: HashMap<LinkSet, usize> = problem.scenarios().iter().copied().zip(0..).collect();
-    let links: Vec<LinkName> = assessment.situation.settings.links.iter().map(|link| link.name.clone()).collect();
+    let links: Vec<LinkName> = scored.posed.settings.links.iter().map(|link| link.name.clone()).collect();
     let ids: Vec<_> = links.iter().map(|name| network.link_id(name)).collect();
     let cell = |row: usize, column: usize| scenario_of.get(&LinkSet::from_iter([ids[row]?, ids[column]?])).copied();
     let cells: Vec<Vec<_>> = (0..ids.len()).map(|row| (0..=row).map(|column| cell(row, column)).collect()).collect();
@@ -143,7 +143,7 @@ pub fn heatmap(assessment: &Assessment) -> Heatmap {
     let groups = network.risk_groups.iter().filter_map(|group| {
         let scenario = *scenario_of.get(&group.links)?;
         let outcome = evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario]));
-        Some(Group { name: group.name.clone(), links: network.names(group.links.iter()), outcome })
+        Some(GroupOutcome { name: group.name.clone(), links: network.names(group.links.iter()), outcome })
     });
     Heatmap {
         down: links.iter().zip(&ids).filter(|(_, id)| id.is_none()).map(|(name, _)| name.clone()).collect(),

@@ -6,11 +6,12 @@ use super::answer::{Policy, caveats, scored_at, uptake};
 use super::exposure::Exposure;
 use super::health::{Component, components};
 use super::verdict::Verdict;
+use crate::clock::unix_now;
 use crate::http::{LinkView, Snapshot};
 use crate::model::{Bps, LinkName};
-use crate::planner::{ByPolicy, Figures, Standing};
+use crate::planner::{ByPolicy, Figures, ServiceState};
 use crate::solver::Summaries;
-use crate::state::{PlanSummary, unix_now};
+use crate::state::PlanSummary;
 
 const RECENT_PLANS: usize = 10;
 
@@ -29,7 +30,7 @@ pub struct Status {
     pub plan: Option<PlanSummary>,
     /// Newest first.
     pub history: Vec<PlanSummary>,
-    pub figures: Option<Scored>,
+    pub figures: Option<StatusFigures>,
     pub links: Vec<LinkStatus>,
     pub health: Vec<Component>,
 }
@@ -42,7 +43,7 @@ pub struct Held {
 
 /// The last cycle's figures.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Scored {
+pub struct StatusFigures {
     pub scored_at: f64,
     pub demand_bps: f64,
     pub unrouted_bps: f64,
@@ -69,17 +70,17 @@ pub struct LinkStatus {
 
 impl Status {
     pub(super) fn new(snapshot: &Snapshot) -> Status {
-        let figures = snapshot.assessment.as_ref().map(|assessment| Scored {
-            scored_at: scored_at(assessment),
-            demand_bps: assessment.situation.shares.routed_bps,
-            unrouted_bps: assessment.situation.shares.unrouted_bps,
-            not_egress_bps: assessment.situation.shares.not_egress_bps,
+        let figures = snapshot.scored.as_ref().map(|scored| StatusFigures {
+            scored_at: scored_at(scored),
+            demand_bps: scored.posed.shares.routed_bps,
+            unrouted_bps: scored.posed.shares.unrouted_bps,
+            not_egress_bps: scored.posed.shares.not_egress_bps,
             now: match &snapshot.live {
                 Some(live) => live.outcomes.map(Figures::of),
-                None => assessment.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
+                None => scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
             },
-            exposure: Exposure::all(assessment),
-            summary: assessment.report.summary,
+            exposure: Exposure::all(scored),
+            summary: scored.report.summary,
         });
         let links: Vec<_> = snapshot.links.iter().map(|link| LinkStatus::new(link, snapshot)).collect();
         Status {
@@ -102,7 +103,7 @@ impl Status {
 }
 
 /// What matters to the whole border, beyond what every answer says.
-fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&Scored>) -> Vec<String> {
+fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&StatusFigures>) -> Vec<String> {
     let list = |label: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{label}: {}.", names.join(", ")));
     let named = |is: fn(&LinkStatus) -> bool| links.iter().filter(|link| is(link)).map(|link| &*link.name).collect();
     let uptake = uptake(snapshot).filter(|(shown, routes)| shown < routes);
@@ -113,8 +114,8 @@ fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&S
         list("Drained", named(|link| link.drained)),
         uptake.map(|(shown, routes)| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
         unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
-        snapshot.tally.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
-        snapshot.tally.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
+        snapshot.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
+        snapshot.counters.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
     ];
     caveats.into_iter().flatten().collect()
 }
@@ -126,7 +127,7 @@ impl LinkStatus {
             () if link.routes == [0, 0] && is_in_doubt => "unknown",
             () if !link.up => "down",
             () if link.routes == [0, 0] => "no_routes",
-            () if link.standing.contains(&Standing::InService) || is_in_doubt => "up",
+            () if link.standing.contains(&ServiceState::InService) || is_in_doubt => "up",
             () => "returning",
         };
         LinkStatus {

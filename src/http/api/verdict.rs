@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::answer::{circumstances, is_of_earlier_plan, is_unpublished, uptake, waiting_for};
+use super::answer::{is_of_earlier_plan, is_unpublished, operating_state, uptake, waiting_for};
 use super::exposure::{Exposure, Worst};
 use crate::http::Snapshot;
 use crate::model::Bps;
-use crate::planner::{Assessment, Figures};
+use crate::planner::{Figures, ScoredPlan};
 
 /// Holds under which routes and demand are still to be trusted.
 const SOUND_HOLDS: [&str; 3] = ["link_change", "frozen", "state"];
@@ -37,24 +37,24 @@ pub fn percent(utilization: f64) -> String {
 impl Verdict {
     pub(super) fn new(snapshot: &Snapshot, exposure: &[Exposure]) -> Verdict {
         let unknown = |headline: &str, detail| Verdict { level: Level::Unknown, headline: headline.to_owned(), detail };
-        let Some(assessment) = &snapshot.assessment else {
+        let Some(scored) = &snapshot.scored else {
             return unknown("No figures yet", format!("Waiting: {}.", waiting_for(snapshot)));
         };
-        let last = |headline| unknown(headline, format!("On the last figures: {}", comparison(snapshot, assessment)));
+        let last = |headline| unknown(headline, format!("On the last figures: {}", comparison(snapshot, scored)));
         if snapshot.stuck {
             return last("Cannot tell: the planner is stuck");
         }
         if snapshot.hold.as_ref().is_some_and(|hold| !SOUND_HOLDS.contains(&hold.cause)) {
             return last("Cannot tell: routes or demand are in doubt");
         }
-        let down = circumstances(snapshot).down;
+        let down = operating_state(snapshot).down;
         let mut verdict = match failing_now(snapshot) {
-            Some(headline) => Verdict { level: Level::Failing, headline, detail: comparison(snapshot, assessment) },
-            None if !assessment.link_set(&down).is_empty() => return last("A link has just failed; scoring again"),
+            Some(headline) => Verdict { level: Level::Failing, headline, detail: comparison(snapshot, scored) },
+            None if !scored.link_set(&down).is_empty() => return last("A link has just failed; scoring again"),
             None if is_of_earlier_plan(snapshot) => return last("The plan has just changed; scoring again"),
             None => {
-                let (level, headline) = outlook(snapshot, assessment, exposure, !down.is_empty());
-                Verdict { level, headline, detail: comparison(snapshot, assessment) }
+                let (level, headline) = outlook(snapshot, scored, exposure, !down.is_empty());
+                Verdict { level, headline, detail: comparison(snapshot, scored) }
             }
         };
         // Feeds lag behind a change, so a few missing routes are only a caveat.
@@ -79,7 +79,7 @@ fn failing_now(snapshot: &Snapshot) -> Option<String> {
     figures.strands().then(|| format!("{} has no route now", Bps(figures.unreachable_bps)))
 }
 
-fn outlook(snapshot: &Snapshot, assessment: &Assessment, exposure: &[Exposure], some_down: bool) -> (Level, String) {
+fn outlook(snapshot: &Snapshot, scored: &ScoredPlan, exposure: &[Exposure], some_down: bool) -> (Level, String) {
     let more = if some_down { " more" } else { "" };
     let harm = |kind: &Exposure| harm(snapshot.in_force(&kind.outcome));
     // Losing a router is one failure too, so the claim must then be narrower.
@@ -104,7 +104,7 @@ fn outlook(snapshot: &Snapshot, assessment: &Assessment, exposure: &[Exposure], 
         };
         return (Level::AtRisk, headline);
     }
-    match assessment.situation.problem.links() {
+    match scored.posed.problem.links() {
         [only] => (Level::AtRisk, format!("Only {} has routes, so one failure strands all traffic", only.name)),
         _ if survived == 0 => (Level::Unknown, "Safe now; planner.max_failures = 0 scores no link failure".to_owned()),
         _ => (Level::Safe, safe_against(survived)),
@@ -121,8 +121,8 @@ fn harm(worst: &Worst) -> Option<&'static str> {
 }
 
 /// The plan against BGP alone, in the worst scenario.
-fn comparison(snapshot: &Snapshot, assessment: &Assessment) -> String {
-    let summary = assessment.report.summary;
+fn comparison(snapshot: &Snapshot, scored: &ScoredPlan) -> String {
+    let summary = scored.report.summary;
     let [robust, default] = [summary.robust, summary.default].map(|policy| percent(policy.worst.omega));
     if snapshot.plan.is_none() {
         format!("At worst the busiest link reaches {default} with BGP alone.")

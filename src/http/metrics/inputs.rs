@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use prometheus::Result;
 
-use super::{Page, flag};
+use super::{Exposition, flag};
 use crate::demand::ExporterStatus;
 use crate::http::Snapshot;
 use crate::routes::FeedStatus;
 
-pub(super) fn add(page: &Page, snapshot: &Snapshot) -> Result<()> {
+pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     let files = &snapshot.files;
     let failing = files.iter().map(|files| ([files.source.name()], flag(files.error.is_some())));
     page.gauges("file_refused", "1 while a file of this source is refused.", ["source"], failing)?;
@@ -23,7 +23,7 @@ fn by_cause(counts: &BTreeMap<&'static str, u64>) -> impl Iterator<Item = ([&'st
     counts.iter().map(|(&cause, &count)| ([cause], count as f64))
 }
 
-fn add_routes(page: &Page, snapshot: &Snapshot) -> Result<()> {
+fn add_routes(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     let routes = &snapshot.routes;
     page.gauge("routes", "Routes held.", routes.routes as f64)?;
     page.counters("route_errors_total", "Bad input from route feeds.", ["cause"], by_cause(&routes.errors))?;
@@ -57,7 +57,7 @@ fn add_routes(page: &Page, snapshot: &Snapshot) -> Result<()> {
     )
 }
 
-fn add_demand(page: &Page, snapshot: &Snapshot) -> Result<()> {
+fn add_demand(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     let demand = &snapshot.demand;
     page.gauge("demand_file_age_seconds", "Time since the demand files changed.", demand.file_age_seconds)?;
     page.gauge("demand_bad_rows", "Rows skipped in the demand files.", demand.bad_rows as f64)?;

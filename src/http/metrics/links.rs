@@ -3,12 +3,12 @@
 use prometheus::Result;
 
 use super::scenarios::FIGURES;
-use super::{Page, flag};
+use super::{Exposition, flag};
 use crate::http::{LinkView, Snapshot};
 use crate::model::Family;
-use crate::planner::Standing;
+use crate::planner::ServiceState;
 
-pub(super) fn add(page: &Page, snapshot: &Snapshot) -> Result<()> {
+pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     let links = &snapshot.links;
     let by_link = |name: &str, help: &str, read: &dyn Fn(&LinkView) -> Option<f64>| {
         page.gauges(name, help, ["link"], links.iter().filter_map(|link| Some(([&*link.name], read(link)?))))
@@ -30,7 +30,7 @@ pub(super) fn add(page: &Page, snapshot: &Snapshot) -> Result<()> {
     })?;
     by_family("link_routes", "Prefixes available over the link now.", &|link, family| link.routes[family] as f64)?;
     by_family("link_in_service", "1 if new plans may use the link for this family.", &|link, family| {
-        flag(link.standing[family] == Standing::InService)
+        flag(link.standing[family] == ServiceState::InService)
     })?;
     let predicted = links.iter().flat_map(|link| {
         let policies = link.utilization.iter().flat_map(|utilization| utilization.labelled());

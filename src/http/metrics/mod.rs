@@ -10,20 +10,20 @@ use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 use super::Snapshot;
 
 pub fn render(snapshot: &Snapshot) -> Result<String> {
-    let page = Page(Registry::new_custom(Some("evenkeel".to_owned()), None)?);
+    let page = Exposition(Registry::new_custom(Some("evenkeel".to_owned()), None)?);
     planner::add(&page, snapshot)?;
     links::add(&page, snapshot)?;
     inputs::add(&page, snapshot)?;
-    if let Some(assessment) = &snapshot.assessment {
-        scenarios::add(&page, assessment, &snapshot.settings)?;
+    if let Some(scored) = &snapshot.scored {
+        scenarios::add(&page, scored, &snapshot.settings)?;
     }
     TextEncoder::new().encode_to_string(&page.0.gather())
 }
 
 /// One scrape's metric families. Names get the `evenkeel_` prefix here.
-struct Page(Registry);
+struct Exposition(Registry);
 
-impl Page {
+impl Exposition {
     fn gauges<S: AsRef<str> + std::fmt::Debug, const N: usize>(
         &self,
         name: &str,

@@ -2,29 +2,29 @@
 
 use prometheus::Result;
 
-use super::{Page, flag};
+use super::{Exposition, flag};
 use crate::http::{CycleOutcome, Hold, Snapshot};
 use crate::planner::ByPolicy;
 use crate::policy::TargetStatus;
 
-pub(super) fn add(page: &Page, snapshot: &Snapshot) -> Result<()> {
+pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     add_cycles(page, snapshot)?;
     add_plan(page, snapshot)?;
     add_targets(page, snapshot)
 }
 
-fn add_cycles(page: &Page, snapshot: &Snapshot) -> Result<()> {
-    let tally = &snapshot.tally;
+fn add_cycles(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
+    let counters = &snapshot.counters;
     page.gauges("build_info", "The running release.", ["version"], [([env!("CARGO_PKG_VERSION")], 1.0)])?;
-    let cycles = CycleOutcome::NAMES.into_iter().zip(tally.cycles).map(|(outcome, count)| ([outcome], count as f64));
+    let cycles = CycleOutcome::NAMES.into_iter().zip(counters.cycles).map(|(outcome, count)| ([outcome], count as f64));
     page.counters("cycles_total", "Planning cycles.", ["outcome"], cycles)?;
-    page.gauge("cycle_duration_seconds", "How long the last cycle took.", tally.last_cycle_seconds)?;
+    page.gauge("cycle_duration_seconds", "How long the last cycle took.", counters.last_cycle_seconds)?;
     page.gauge(
         "cycle_interval_seconds",
         "The set time between cycles.",
         snapshot.settings.planner.interval.as_secs_f64(),
     )?;
-    page.gauge("last_cycle_timestamp_seconds", "When the last cycle ended.", tally.last_cycle_at)?;
+    page.gauge("last_cycle_timestamp_seconds", "When the last cycle ended.", counters.last_cycle_at)?;
     page.gauge("planner_stuck", "1 if a cycle has run for longer than stuck_after.", flag(snapshot.stuck))?;
     let holds =
         Hold::CAUSES.map(|cause| ([cause], flag(snapshot.hold.as_ref().is_some_and(|hold| hold.cause == cause))));
@@ -35,14 +35,14 @@ fn add_cycles(page: &Page, snapshot: &Snapshot) -> Result<()> {
         holds,
     )?;
     let reloads =
-        ["accepted", "refused"].into_iter().zip(tally.reloads).map(|(outcome, count)| ([outcome], count as f64));
+        ["accepted", "refused"].into_iter().zip(counters.reloads).map(|(outcome, count)| ([outcome], count as f64));
     page.counters("reloads_total", "Reloads of the settings.", ["outcome"], reloads)?;
-    page.gauge("settings_refused", "1 if the last reload was refused.", flag(tally.reload_error.is_some()))?;
-    page.gauge("damaged_state_files", "State files set aside at start.", tally.damaged_state_files as f64)
+    page.gauge("settings_refused", "1 if the last reload was refused.", flag(counters.reload_error.is_some()))?;
+    page.gauge("damaged_state_files", "State files set aside at start.", counters.damaged_state_files as f64)
 }
 
-fn add_plan(page: &Page, snapshot: &Snapshot) -> Result<()> {
-    let (plan, tally) = (snapshot.plan.as_ref(), &snapshot.tally);
+fn add_plan(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
+    let (plan, counters) = (snapshot.plan.as_ref(), &snapshot.counters);
     page.gauge("steered_prefixes", "Prefixes in the current plan.", plan.map_or(0.0, |plan| plan.steered as f64))?;
     page.gauge(
         "steered_prefixes_limit",
@@ -51,24 +51,24 @@ fn add_plan(page: &Page, snapshot: &Snapshot) -> Result<()> {
     )?;
     page.gauge("plan_id", "The current plan's number in the history.", plan.map(|plan| plan.id as f64))?;
     page.gauge("plan_timestamp_seconds", "When the current plan was adopted.", plan.map(|plan| plan.adopted_at))?;
-    page.gauge("plan_limited", "1 if max_moved_share held back part of a better plan.", flag(tally.limited))?;
+    page.gauge("plan_limited", "1 if max_moved_share held back part of a better plan.", flag(counters.limited))?;
     page.gauge("frozen", "1 after a freeze, a rollback or going neutral.", flag(snapshot.controls.frozen))?;
-    page.counter("changed_rankings_total", "Rankings changed by new plans.", tally.changed_rankings as f64)?;
-    page.counter("moved_share_total", "Sum of the shares of traffic that new plans moved.", tally.moved_share)?;
+    page.counter("changed_rankings_total", "Rankings changed by new plans.", counters.changed_rankings as f64)?;
+    page.counter("moved_share_total", "Sum of the shares of traffic that new plans moved.", counters.moved_share)?;
     let policies = ByPolicy { robust: "robust", default: "default" };
     let in_force = policies.labelled().map(|(policy, _)| ([policy], flag(*snapshot.in_force(&policies) == policy)));
     page.gauges("policy_in_force", "1 for robust if policies are published, else for default.", ["policy"], in_force)?;
 
-    let situation = snapshot.assessment.as_ref().map(|assessment| &assessment.situation);
-    let shares = situation.map(|situation| situation.shares).unwrap_or_default();
+    let posed = snapshot.scored.as_ref().map(|scored| &scored.posed);
+    let shares = posed.map(|posed| posed.shares).unwrap_or_default();
     page.gauge("demand_bps", "Demand routed over the links in the last cycle, in bit/s.", shares.routed_bps)?;
     page.gauge("unrouted_demand_bps", "Demand that no route covers, in bit/s.", shares.unrouted_bps)?;
     page.gauge("not_egress_demand_bps", "Demand whose best route is on no link, in bit/s.", shares.not_egress_bps)?;
-    let corrected = situation.map_or(0.0, |situation| situation.corrected as f64);
+    let corrected = posed.map_or(0.0, |posed| posed.corrected as f64);
     page.gauge("corrected_prefixes", "Prefixes whose default link was taken from flows.", corrected)
 }
 
-fn add_targets(page: &Page, snapshot: &Snapshot) -> Result<()> {
+fn add_targets(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     let targets = &snapshot.targets;
     let series = |read: fn(&TargetStatus) -> Option<f64>| {
         targets.iter().filter_map(move |target| Some(([&target.path], read(target)?)))
@@ -101,7 +101,7 @@ fn add_targets(page: &Page, snapshot: &Snapshot) -> Result<()> {
         .iter()
         .flat_map(|target| target.failures.iter().map(|(&stage, &count)| ([&*target.path, stage], count as f64)));
     page.counters("publish_failures_total", "Failed attempts to publish.", ["path", "stage"], failures)?;
-    let routers = snapshot.assessment.iter().flat_map(|assessment| &assessment.applied);
+    let routers = snapshot.scored.iter().flat_map(|scored| &scored.applied);
     let applied = routers.map(|router| ([&router.router], router.as_planned as f64 / router.routes as f64));
     page.gauges("applied_ratio", "Share of the plan that the router's feed shows as applied.", ["router"], applied)
 }

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 
 use prometheus::Result;
 
-use super::Page;
+use super::Exposition;
 use crate::model::{Balance, Evaluation, LinkSet, Outcome};
-use crate::planner::{Assessment, ByPolicy};
+use crate::planner::{ByPolicy, ScoredPlan};
 use crate::settings::Settings;
 
 /// A metric's last word, what it means, and how to read it from an outcome.
@@ -18,12 +18,12 @@ pub(super) const FIGURES: [Figure; 3] = [
     ("unreachable_bps", "Demand with no live route, in bit/s", |outcome| outcome.unreachable),
 ];
 
-pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> Result<()> {
-    let problem = &assessment.situation.problem;
-    // An assessment outlives a reload for as long as there is nothing to score on.
-    let configured = assessment.link_set(settings.links.iter().map(|link| &link.name));
+pub(super) fn add(page: &Exposition, scored: &ScoredPlan, settings: &Settings) -> Result<()> {
+    let problem = &scored.posed.problem;
+    // A scored plan outlives a reload for as long as there is nothing to score on.
+    let configured = scored.link_set(settings.links.iter().map(|link| &link.name));
     let shown: Vec<(usize, String, String)> =
-        worth_showing(problem.scenarios(), &assessment.evaluations, settings.http.max_scenarios)
+        worth_showing(problem.scenarios(), &scored.evaluations, settings.http.max_scenarios)
             .map(|scenario| (scenario, problem.scenarios()[scenario]))
             .filter(|&(_, failed)| failed.iter().all(|link| configured.contains(link)))
             .map(|(scenario, failed)| (scenario, problem.network().label(failed), failed.len().to_string()))
@@ -32,7 +32,7 @@ pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> 
     let omitted = problem.scenarios().len() - shown.len();
     page.gauge("scenarios_omitted", "Scenarios without series of their own.", omitted as f64)?;
 
-    let policies = assessment.evaluations.labelled();
+    let policies = scored.evaluations.labelled();
     for (name, meaning, read) in FIGURES {
         let series = policies.iter().flat_map(|&(policy, evaluation)| {
             shown.iter().map(move |(scenario, failed, failures)| {
@@ -42,11 +42,11 @@ pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> 
         let labels = ["failed", "failures", "policy"];
         page.gauges::<&str, 3>(&format!("scenario_{name}"), &format!("{meaning}, in one scenario."), labels, series)?;
 
-        let worst = by_size(assessment, |worst, outcome| worst.max(read(outcome)));
+        let worst = by_size(scored, |worst, outcome| worst.max(read(outcome)));
         let help = format!("{meaning}, in the worst scenario with this many failed links.");
         page.gauges(&format!("worst_{name}"), &help, ["failures", "policy"], worst)?;
     }
-    let overloaded = by_size(assessment, |count, outcome| count + super::flag(outcome.balance.omega > 1.0));
+    let overloaded = by_size(scored, |count, outcome| count + super::flag(outcome.balance.omega > 1.0));
     page.gauges(
         "overloaded_scenarios",
         "Scenarios in which a link is over capacity.",
@@ -54,7 +54,7 @@ pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> 
         overloaded,
     )?;
 
-    let summary = assessment.report.summary;
+    let summary = scored.report.summary;
     let summaries = [("robust", summary.robust), ("default", summary.default), ("floor", summary.floor)];
     let scores = summaries.map(|(policy, summary)| ([policy], summary.score()));
     page.gauges("score", "Delta plus omega, summed over the three views. Lower is better.", ["policy"], scores)?;
@@ -67,9 +67,9 @@ pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> 
         let help = format!("{meaning}, with no failure, on average and at worst.");
         page.gauges(&format!("view_{name}"), &help, ["view", "policy"], views)?;
 
-        let floors = shown.iter().map(|(scenario, failed, failures)| {
-            ([failed, failures], read(&assessment.report.scenarios[*scenario].floor))
-        });
+        let floors = shown
+            .iter()
+            .map(|(scenario, failed, failures)| ([failed, failures], read(&scored.report.scenarios[*scenario].floor)));
         let help = format!("{meaning}: the least that any controller could reach in one scenario.");
         page.gauges(&format!("scenario_floor_{name}"), &help, ["failed", "failures"], floors)?;
     }
@@ -77,10 +77,10 @@ pub(super) fn add(page: &Page, assessment: &Assessment, settings: &Settings) -> 
 }
 
 /// Folds all scenarios into one value for each count of failed links and each policy.
-fn by_size(assessment: &Assessment, fold: impl Fn(f64, &Outcome) -> f64) -> Vec<([String; 2], f64)> {
+fn by_size(scored: &ScoredPlan, fold: impl Fn(f64, &Outcome) -> f64) -> Vec<([String; 2], f64)> {
     let mut values = BTreeMap::new();
-    for (policy, evaluation) in assessment.evaluations.labelled() {
-        for (failed, outcome) in assessment.situation.problem.scenarios().iter().zip(&evaluation.outcomes) {
+    for (policy, evaluation) in scored.evaluations.labelled() {
+        for (failed, outcome) in scored.posed.problem.scenarios().iter().zip(&evaluation.outcomes) {
             let value = values.entry((failed.len(), policy)).or_insert(0.0);
             *value = fold(*value, outcome);
         }

@@ -6,7 +6,7 @@ use super::NOTICE;
 use crate::model::Family;
 use crate::policy::layout::{Layout, LinkLayout};
 
-pub struct Policy<'a>(pub &'a Layout<'a>);
+pub struct BirdPolicy<'a>(pub &'a Layout<'a>);
 
 /// One name for each link, within BIRD's 64 characters. A bare symbol has only `_` to spare, which stands for `-`;
 /// any other name goes whole into a quoted symbol.
@@ -18,7 +18,7 @@ fn function_name(link: &str) -> String {
     }
 }
 
-impl Display for Policy<'_> {
+impl Display for BirdPolicy<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "# {NOTICE}")?;
         writeln!(f, "# Include it above your filters. In each link's import filter, call its function last of all:")?;
@@ -31,7 +31,7 @@ impl Display for Policy<'_> {
     }
 }
 
-impl Policy<'_> {
+impl BirdPolicy<'_> {
     fn function(&self, f: &mut Formatter<'_>, link: &LinkLayout) -> fmt::Result {
         let ours = format!("{}, {}", self.0.community.asn, self.0.community.function);
         writeln!(f, "\nfunction {}()\n{{", function_name(link.name))?;

@@ -12,11 +12,11 @@ use crate::solver::FORMAT_VERSION;
 #[derive(Deserialize)]
 struct Outline {
     rankings: Rankings,
-    scenarios: Vec<Scenario>,
+    scenarios: Vec<ScenarioLinks>,
 }
 
 #[derive(Deserialize)]
-struct Scenario {
+struct ScenarioLinks {
     failed: Vec<LinkName>,
 }
 

@@ -11,9 +11,9 @@ use crate::policy::layout::Layout;
 /// What `bgpctl reload` prints, while exiting with success, when nothing was loaded.
 pub const REFUSALS: [&str; 2] = ["reload failed", "previous reload still running"];
 
-pub struct Policy<'a>(pub &'a Layout<'a>);
+pub struct OpenbgpdPolicy<'a>(pub &'a Layout<'a>);
 
-impl Display for Policy<'_> {
+impl Display for OpenbgpdPolicy<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Layout { community, links } = self.0;
         writeln!(f, "# {NOTICE}")?;

@@ -26,7 +26,7 @@ pub struct Template {
 }
 
 #[derive(Serialize)]
-struct Context<'a> {
+struct TemplateFields<'a> {
     router: Option<&'a str>,
     #[serde(flatten)]
     layout: &'a Layout<'a>,
@@ -56,7 +56,7 @@ impl Template {
         let engine = environment(BASE_FUEL + FUEL_PER_ENTRY * entries as u64).map_err(describe)?;
         let template = engine.template_from_named_str(&self.name, &self.source).map_err(describe)?;
         let mut output = Bounded(Vec::new());
-        template.render_captured_to(Serde(Context { router, layout }), &mut output).map_err(describe)?;
+        template.render_captured_to(Serde(TemplateFields { router, layout }), &mut output).map_err(describe)?;
         Ok(output.0)
     }
 }

@@ -86,24 +86,28 @@ pub fn robustness(problem: &Problem, plan: &Plan, failures: usize) -> Option<f64
 
 /// How robust a plan for a coarse problem is, in the paper's terms.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Verdict {
+pub struct Robustness {
     pub failures: usize,
     /// In prefixes.
     pub delta: u64,
     pub obstacle: Option<Obstacle>,
 }
 
-impl Verdict {
+impl Robustness {
     /// There is none unless the problem is a coarse one with traffic.
-    pub fn of(problem: &Problem, plan: &Plan) -> Option<Verdict> {
+    pub fn of(problem: &Problem, plan: &Plan) -> Option<Robustness> {
         let unit = unit(problem).ok().filter(|&unit| unit > 0.0)?;
         let failures = problem.network().max_failures.min(problem.links().len() - 1);
         let delta = (robustness(problem, plan, failures)? / unit).round() as u64;
-        Some(Verdict { failures, delta, obstacle: obstacle(problem.prefix_count(), problem.links().len(), failures) })
+        Some(Robustness {
+            failures,
+            delta,
+            obstacle: obstacle(problem.prefix_count(), problem.links().len(), failures),
+        })
     }
 }
 
-impl fmt::Display for Verdict {
+impl fmt::Display for Robustness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "The plan is {}/{}-robust, with δ counted in prefixes.", self.failures, self.delta)?;
         self.obstacle.map_or(Ok(()), |obstacle| write!(f, " {obstacle}"))

@@ -34,7 +34,7 @@ pub fn read_problem(input: impl Read) -> Result<ProblemFile, FileError> {
     };
     // Faults in the links come first, since they would show up below as unknown names.
     ProblemBuilder::new(Network { max_failures: 0, ..network.clone() })?;
-    for Group { name, links } in file.risk_groups.unwrap_or_default() {
+    for RiskGroupEntry { name, links } in file.risk_groups.unwrap_or_default() {
         let unknown =
             |link: &String| FileError::UnknownLink { place: format!("risk group {name:?}"), name: link.clone() };
         let links =
@@ -51,7 +51,7 @@ struct Document {
     max_failures: Option<usize>,
     max_steered: Option<usize>,
     links: Vec<LinkRow>,
-    risk_groups: Option<Vec<Group>>,
+    risk_groups: Option<Vec<RiskGroupEntry>>,
     prefixes: Packed,
 }
 
@@ -64,7 +64,7 @@ struct LinkRow {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a risk group: an object with \"name\" and \"links\"")]
-struct Group {
+struct RiskGroupEntry {
     #[serde(default)]
     name: String,
     links: Vec<String>,
@@ -72,14 +72,14 @@ struct Group {
 
 #[derive(Deserialize)]
 #[serde(field_identifier, rename_all = "lowercase")]
-enum Key {
+enum PrefixKey {
     Prefix,
     Demand,
     Tiers,
     Default,
 }
 
-struct Row {
+struct ReadPrefix {
     prefix: IpNet,
     demand: f64,
     /// How many links its tiers and its default name, where it has them.
@@ -90,7 +90,7 @@ struct Row {
 #[derive(Default)]
 struct Packed {
     numbers: HashMap<String, u8>,
-    rows: Vec<Row>,
+    rows: Vec<ReadPrefix>,
     listed: Vec<u8>,
     tier_at: Vec<u8>,
     default: Vec<u8>,
@@ -128,7 +128,7 @@ impl Packed {
                 None => (&every, &[0; MAX_LINKS][..every.len()]),
             };
             let default = if row.default.is_some() { &default } else { listed };
-            let Row { prefix, demand, .. } = *row;
+            let ReadPrefix { prefix, demand, .. } = *row;
             builder.push(PrefixEntry { prefix, demand, default, listed, tier_at, reserved: false })?;
         }
         Ok(ProblemFile { problem: builder.finish()?, spellings: self.spellings })
@@ -235,10 +235,12 @@ impl<'de> Visitor<'de> for Part<'_> {
         let (mut text, mut demand, mut listed, mut default) = (None::<String>, None, None, None);
         while let Some(key) = fields.next_key()? {
             let (name, repeated) = match key {
-                Key::Prefix => ("prefix", text.replace(fields.next_value()?).is_some()),
-                Key::Demand => ("demand", demand.replace(fields.next_value()?).is_some()),
-                Key::Tiers => ("tiers", listed.replace(fields.next_value_seed(self.inner(Kind::Tiers))?).is_some()),
-                Key::Default => {
+                PrefixKey::Prefix => ("prefix", text.replace(fields.next_value()?).is_some()),
+                PrefixKey::Demand => ("demand", demand.replace(fields.next_value()?).is_some()),
+                PrefixKey::Tiers => {
+                    ("tiers", listed.replace(fields.next_value_seed(self.inner(Kind::Tiers))?).is_some())
+                }
+                PrefixKey::Default => {
                     ("default", default.replace(fields.next_value_seed(self.inner(Kind::Default))?).is_some())
                 }
             };
@@ -255,7 +257,7 @@ impl<'de> Visitor<'de> for Part<'_> {
         if *canonical != text {
             spellings.insert(prefix, text);
         }
-        rows.push(Row { prefix, demand, listed, default });
+        rows.push(ReadPrefix { prefix, demand, listed, default });
         Ok(0)
     }
 }

@@ -10,7 +10,7 @@ use crate::model::{LinkId, Problem};
 use crate::solver::report::FORMAT_VERSION;
 
 #[derive(Serialize)]
-struct Row<'a> {
+struct WrittenPrefix<'a> {
     prefix: IpNet,
     demand: f64,
     tiers: Vec<Vec<&'a str>>,
@@ -34,7 +34,7 @@ pub fn write_problem(problem: &Problem, out: impl Write) -> io::Result<()> {
     for (id, entry) in problem.entries() {
         out.write_all(if id.index() == 0 { b"\n" } else { b",\n" })?;
         let tiers = entry.tiers().map(names).collect();
-        let row = Row { prefix: entry.prefix, demand: entry.demand, tiers, default: names(entry.default) };
+        let row = WrittenPrefix { prefix: entry.prefix, demand: entry.demand, tiers, default: names(entry.default) };
         serde_json::to_writer(&mut out, &row)?;
     }
     out.write_all(b"\n]}\n")?;

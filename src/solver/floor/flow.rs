@@ -33,7 +33,7 @@ struct Totals {
 }
 
 #[derive(Clone)]
-pub struct Flow<'a> {
+pub struct FlowNetwork<'a> {
     links: &'a [Link],
     classes: &'a [Class],
     /// For each link, those that share a tier with it.
@@ -45,9 +45,9 @@ pub struct Flow<'a> {
     undo: Vec<(LinkId, u32, f64)>,
 }
 
-impl<'a> Flow<'a> {
-    pub fn new(links: &'a [Link], classes: &'a [Class]) -> Flow<'a> {
-        let mut flow = Flow {
+impl<'a> FlowNetwork<'a> {
+    pub fn new(links: &'a [Link], classes: &'a [Class]) -> FlowNetwork<'a> {
+        let mut flow = FlowNetwork {
             links,
             classes,
             companions: vec![LinkSet::EMPTY; links.len()],

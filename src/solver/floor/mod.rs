@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::ranking::forwarding_tiers;
 use crate::model::{Balance, LinkId, LinkSet, Problem};
-use flow::{Class, Flow};
+use flow::{Class, FlowNetwork};
 
 /// What no plan can beat in one scenario.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -21,7 +21,7 @@ pub struct Floor {
 /// The floor of each scenario, by maximum flow.
 pub fn floors(problem: &Problem) -> Vec<Floor> {
     let classes = classes(problem);
-    let mut intact = Flow::new(problem.links(), &classes);
+    let mut intact = FlowNetwork::new(problem.links(), &classes);
     let mut floors = vec![intact.level(); problem.scenarios().len()];
     intact.compact();
 
@@ -33,10 +33,11 @@ pub fn floors(problem: &Problem) -> Vec<Floor> {
         }
     }
     let batches: Vec<_> = LinkId::first(by_busiest.len()).zip(by_busiest).filter(|(_, all)| !all.is_empty()).collect();
-    let solve = |flow: &mut Flow<'_>, (busiest, scenarios): (LinkId, Vec<usize>)| {
+    let solve = |flow: &mut FlowNetwork<'_>, (busiest, scenarios): (LinkId, Vec<usize>)| {
         flow.supposing(LinkSet::from_iter([busiest]), |flow| {
             flow.level();
-            let floor_of = |scenario: usize| (scenario, flow.supposing(problem.scenarios()[scenario], Flow::level));
+            let floor_of =
+                |scenario: usize| (scenario, flow.supposing(problem.scenarios()[scenario], FlowNetwork::level));
             scenarios.into_iter().map(floor_of).collect::<Vec<_>>()
         })
     };

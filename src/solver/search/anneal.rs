@@ -1,10 +1,10 @@
 //! Rounds in which each prefix in turn takes its cheapest ranking, while the smoothed score sharpens.
 
 use super::Found;
-use super::choice::{Chooser, Question};
+use super::choice::{Chooser, PrefixToRank};
 use super::draft::{Draft, Gauge};
 use super::prices::{Focus, Prices};
-use super::schedule::Schedule;
+use super::schedule::Cooling;
 use super::space::Space;
 use super::terms::{Terms, Usage, breach, first_choice};
 use crate::model::{LinkId, Ranking};
@@ -18,7 +18,7 @@ const MEMORY: f64 = 4.0;
 const FADE: f64 = 0.1;
 
 /// The best rankings met on the way from `start`.
-pub fn anneal(space: &Space<'_>, terms: &Terms, start: &[Ranking], schedule: &Schedule) -> Found {
+pub fn anneal(space: &Space<'_>, terms: &Terms, start: &[Ranking], schedule: &Cooling) -> Found {
     let (draft, mut gauge) = (Draft::new(space, terms, start), Gauge::default());
     let mut summary = draft.measure(space, &mut gauge);
     let mut best = Found { objective: terms.objective(&summary, &draft.usage), rankings: draft.rankings.clone() };
@@ -126,7 +126,7 @@ impl Run<'_> {
         let (item, current, anchor) = (&space.items[position], &self.draft.rankings[position], &terms.anchor[position]);
         let tolls = Usage { slots: self.slots.price, moved: self.moves.price, ..terms.prices };
         let home = (first_choice(item, anchor), item.share * tolls.moved);
-        let question = Question { space, prices: &self.prices, item, current, home, pinned: terms.pins(item) };
+        let question = PrefixToRank { space, prices: &self.prices, item, current, home, pinned: terms.pins(item) };
         self.chooser.prepare(&question, &self.rises);
         let (cost, found) = self.chooser.cheapest(&question);
 

@@ -9,7 +9,7 @@ use crate::solver::ranking::trim;
 
 /// A stream that still looks for a link in some scenario.
 #[derive(Clone, Copy)]
-struct Lane {
+struct SeekingStream {
     scenario: usize,
     /// Where its stream's rates start.
     rates: usize,
@@ -21,7 +21,7 @@ pub struct Chooser {
     /// By stream and link.
     rates: Vec<Pair>,
     /// The lanes of each rank on the way down, end to end.
-    lanes: Vec<Lane>,
+    lanes: Vec<SeekingStream>,
     /// The ranks chosen so far, then the other links in default order.
     order: Vec<LinkId>,
     estimates: Vec<f64>,
@@ -29,7 +29,7 @@ pub struct Chooser {
 }
 
 /// The prefix being ranked. It has been taken out of the prices.
-pub struct Question<'a> {
+pub struct PrefixToRank<'a> {
     pub space: &'a Space<'a>,
     pub prices: &'a Prices<'a>,
     pub item: &'a Item<'a>,
@@ -47,7 +47,7 @@ impl Chooser {
     }
 
     /// Prices the prefix's streams on each of its links. `rises` has each link's rise for a unit of demand.
-    pub fn prepare(&mut self, Question { space, prices, item, .. }: &Question<'_>, rises: &[f64]) {
+    pub fn prepare(&mut self, PrefixToRank { space, prices, item, .. }: &PrefixToRank<'_>, rises: &[f64]) {
         let streams = space.streams(item);
         self.rates.resize(self.rates.len().max(streams.len() * rises.len()), Pair::default());
         for (stream, rates) in streams.iter().zip(self.rates.chunks_exact_mut(rises.len())) {
@@ -58,7 +58,7 @@ impl Chooser {
     }
 
     /// What a ranking adds to the smoothed score.
-    pub fn cost(&self, Question { space, prices, item, .. }: &Question<'_>, ranking: &[LinkId]) -> f64 {
+    pub fn cost(&self, PrefixToRank { space, prices, item, .. }: &PrefixToRank<'_>, ranking: &[LinkId]) -> f64 {
         let mut cost = 0.0;
         for (&stream, rates) in space.streams(item).iter().zip(self.rates.chunks_exact(space.links())) {
             space.trace(item, stream, ranking, |scenario, link| {
@@ -69,14 +69,15 @@ impl Chooser {
     }
 
     /// The cheapest ranking found, and its cost without the toll.
-    pub fn cheapest(&mut self, question: &Question<'_>) -> (f64, Ranking) {
-        let Question { space, item, home: (home, toll), .. } = *question;
+    pub fn cheapest(&mut self, question: &PrefixToRank<'_>) -> (f64, Ranking) {
+        let PrefixToRank { space, item, home: (home, toll), .. } = *question;
         self.order.clear();
         self.order.extend_from_slice(item.entry.default);
         self.lanes.clear();
         let streams = space.streams(item).iter().enumerate();
-        self.lanes
-            .extend(streams.map(|(index, stream)| Lane { scenario: stream.scenario, rates: index * space.links() }));
+        self.lanes.extend(
+            streams.map(|(index, stream)| SeekingStream { scenario: stream.scenario, rates: index * space.links() }),
+        );
         self.best = (f64::INFINITY, Ranking::from_slice(question.current));
         self.descend(question, 0, 0, 0.0);
         let (cost, mut ranking) = std::mem::take(&mut self.best);
@@ -86,8 +87,8 @@ impl Chooser {
     }
 
     /// Fills `rank` and those after it. The lanes from `first_lane` on are still open.
-    fn descend(&mut self, question: &Question<'_>, rank: usize, first_lane: usize, spent: f64) {
-        let Question { space, prices, .. } = *question;
+    fn descend(&mut self, question: &PrefixToRank<'_>, rank: usize, first_lane: usize, spent: f64) {
+        let PrefixToRank { space, prices, .. } = *question;
         let open = first_lane..self.lanes.len();
         if open.is_empty() || rank == self.order.len() {
             if spent < self.best.0 {
@@ -106,11 +107,13 @@ impl Chooser {
                 }
                 cost += prices.sums(lane.scenario)[link.index()].dot(self.rates[lane.rates + link.index()]);
                 if let Some(scenario) = space.lattice.with(lane.scenario, link) {
-                    self.lanes.push(Lane { scenario, ..lane });
+                    self.lanes.push(SeekingStream { scenario, ..lane });
                 }
                 if lane.scenario == 0 {
                     self.lanes.extend(
-                        space.lattice.groups_of[link.index()].iter().map(|&scenario| Lane { scenario, ..lane }),
+                        space.lattice.groups_of[link.index()]
+                            .iter()
+                            .map(|&scenario| SeekingStream { scenario, ..lane }),
                     );
                 }
             }
@@ -125,8 +128,8 @@ impl Chooser {
 
     /// The positions in `order` worth trying at `rank`: the link that looks cheapest and, at the first ranks, also the
     /// present one and one by chance, since a link's look leaves out what its own failure would cost.
-    fn branches(&mut self, question: &Question<'_>, rank: usize, first_lane: usize) -> SmallVec<[usize; 4]> {
-        let Question { space, item, current, home: (home, toll), .. } = *question;
+    fn branches(&mut self, question: &PrefixToRank<'_>, rank: usize, first_lane: usize) -> SmallVec<[usize; 4]> {
+        let PrefixToRank { space, item, current, home: (home, toll), .. } = *question;
         let tiers = &item.entry.tier_at[rank..];
         let choices = if rank < space.max_ranks { tiers.partition_point(|&tier| tier == tiers[0]) } else { 1 };
         if choices == 1 {
@@ -154,13 +157,18 @@ impl Chooser {
     }
 
     /// The offset of the cheapest of these links for the open lanes.
-    fn cheapest_looking(&mut self, question: &Question<'_>, span: std::ops::Range<usize>, first_lane: usize) -> usize {
+    fn cheapest_looking(
+        &mut self,
+        question: &PrefixToRank<'_>,
+        span: std::ops::Range<usize>,
+        first_lane: usize,
+    ) -> usize {
         let links = &self.order[span];
-        let costs = |lane: &Lane| {
+        let costs = |lane: &SeekingStream| {
             let (sums, rates) = (question.prices.sums(lane.scenario), &self.rates[lane.rates..]);
             links.iter().map(move |link| sums[link.index()].dot(rates[link.index()]))
         };
-        let failed = |lane: &Lane| &question.space.problem.scenarios()[lane.scenario];
+        let failed = |lane: &SeekingStream| &question.space.problem.scenarios()[lane.scenario];
         if let [lane] = &self.lanes[first_lane..]
             && lane.rates == 0
             && lane.scenario < question.space.lattice.regular

@@ -54,7 +54,7 @@ pub struct Gauge {
     width: usize,
     /// NaN on a failed link, which comparisons then pass over.
     utilisations: Vec<f64>,
-    pub spans: Vec<Span>,
+    pub spans: Vec<UtilizationRange>,
 }
 
 impl Gauge {
@@ -67,7 +67,7 @@ impl Gauge {
         for (row, failed) in self.utilisations.chunks_exact_mut(self.width).zip(space.problem.scenarios()) {
             row.iter_mut().zip(&inverses).for_each(|(load, inverse)| *load *= inverse);
             failed.iter().for_each(|link| row[link.index()] = f64::NAN);
-            self.spans.push(Span::of(&row[..space.links()]));
+            self.spans.push(UtilizationRange::of(&row[..space.links()]));
         }
     }
 
@@ -86,19 +86,21 @@ impl Gauge {
 
 /// The lowest and highest utilisation in one scenario.
 #[derive(Clone, Copy)]
-pub struct Span {
+pub struct UtilizationRange {
     pub low: f64,
     pub high: f64,
 }
 
-impl Span {
-    pub fn of(row: &[f64]) -> Span {
-        row.iter().fold(Span { low: f64::INFINITY, high: f64::NEG_INFINITY }, |span, &value| span.including(value))
+impl UtilizationRange {
+    pub fn of(row: &[f64]) -> UtilizationRange {
+        row.iter().fold(UtilizationRange { low: f64::INFINITY, high: f64::NEG_INFINITY }, |span, &value| {
+            span.including(value)
+        })
     }
 
     #[inline]
-    pub fn including(self, value: f64) -> Span {
-        Span {
+    pub fn including(self, value: f64) -> UtilizationRange {
+        UtilizationRange {
             low: if value < self.low { value } else { self.low },
             high: if value > self.high { value } else { self.high },
         }

@@ -6,7 +6,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::Found;
-use super::draft::{Draft, Gauge, Span};
+use super::draft::{Draft, Gauge, UtilizationRange};
 use super::space::Space;
 use super::terms::{Terms, Usage, first_choice};
 use crate::model::{LinkId, Ranking};
@@ -63,7 +63,7 @@ struct Walk<'a> {
     /// The bookings that a move changes, and then the utilisations and spans that it overwrote.
     changes: Vec<(usize, LinkId, f64)>,
     cells: Vec<(usize, LinkId, f64)>,
-    spans: Vec<(usize, Span)>,
+    spans: Vec<(usize, UtilizationRange)>,
 }
 
 impl Walk<'_> {
@@ -156,7 +156,7 @@ impl Walk<'_> {
                 if retreats || new > span.high || new < span.low {
                     self.spans.push((scenario, span));
                     self.gauge.spans[scenario] =
-                        if retreats { Span::of(self.gauge.row(scenario)) } else { span.including(new) };
+                        if retreats { UtilizationRange::of(self.gauge.row(scenario)) } else { span.including(new) };
                 }
             }
         }

@@ -17,7 +17,7 @@ const HEAD: usize = 300;
 
 /// The course of one run of [`anneal`](super::anneal::anneal).
 #[derive(Clone, Copy)]
-pub struct Schedule {
+pub struct Cooling {
     pub rounds: usize,
     /// This many items are visited in every round, as many again in every second one, twice as many in every fourth…
     head: usize,
@@ -28,7 +28,7 @@ pub struct Schedule {
     pub seed: u64,
 }
 
-impl Schedule {
+impl Cooling {
     pub fn visits(&self, items: usize, round: usize) -> impl Iterator<Item = usize> + use<> {
         visits(self.head, items, round)
     }
@@ -87,9 +87,9 @@ impl Budget {
         (self.pace(share).0 / SHORT_RUN).max(1)
     }
 
-    pub fn schedule(&self, share: f64, temperatures: (f64, f64), learning: f64, seed: usize) -> Schedule {
+    pub fn schedule(&self, share: f64, temperatures: (f64, f64), learning: f64, seed: usize) -> Cooling {
         let (rounds, head) = self.pace(share);
-        Schedule { rounds, head, temperatures, learning, seed: seed as u64 }
+        Cooling { rounds, head, temperatures, learning, seed: seed as u64 }
     }
 
     /// How many moves the polish may try in a share of the work.

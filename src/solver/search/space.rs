@@ -7,7 +7,7 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
-use crate::solver::evaluate::Tally;
+use crate::solver::evaluate::LoadLedger;
 use crate::solver::lattice::Lattice;
 use crate::solver::ranking::{chain, has_choice, trim};
 
@@ -48,7 +48,7 @@ pub struct Space<'a> {
     streams: Vec<Stream>,
     inherited: Inherited,
     total_demand: f64,
-    /// The [`Tally`] of BGP's default.
+    /// The [`LoadLedger`] of BGP's default.
     pub default_bookings: Vec<f64>,
     /// For each scenario, those whose load includes its bookings, itself too.
     pub above: Vec<Vec<u32>>,
@@ -65,8 +65,8 @@ impl<'a> Space<'a> {
             let inherited = inherited_demand(problem);
             (weightiest(problem, &inherited), inherited)
         };
-        let (Tally { lattice, rows, .. }, (chosen, inherited)) =
-            rayon::join(|| Tally::of(problem, &Plan::default()), choose);
+        let (LoadLedger { lattice, rows, .. }, (chosen, inherited)) =
+            rayon::join(|| LoadLedger::of(problem, &Plan::default()), choose);
         let mut above: Vec<Vec<u32>> = (0..).take(problem.scenarios().len()).map(|scenario| vec![scenario]).collect();
         for (narrow, wide) in lattice.steps() {
             let (before, after) = above.split_at_mut(wide);

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ipnet::IpNet;
 
-use super::{Clause, Config, GRACEFUL_SHUTDOWN, GUARD_ENTRY, List, OUR_COMMUNITIES, PASS_CLAUSE};
+use super::{Clause, Config, GRACEFUL_SHUTDOWN, GUARD_ENTRY, OUR_COMMUNITIES, PASS_CLAUSE, PrefixList};
 
 /// What to load into a router whose configuration is `running` so that it holds `policy`; empty if it already does.
 pub fn difference(running: &str, policy: &str) -> String {
@@ -28,7 +28,7 @@ impl Config {
                     config.communities.insert(words.join(" "));
                 }
                 [keyword, "prefix-list", name, "seq", sequence, ref rule @ ..] => {
-                    let list = List::from_name(name).filter(|list| list.keyword() == keyword);
+                    let list = PrefixList::from_name(name).filter(|list| list.keyword() == keyword);
                     if let (Some(list), Ok(sequence)) = (list, sequence.parse()) {
                         config.lists.entry(list).or_default().insert(sequence, canonical_rule(rule));
                     }
@@ -118,7 +118,8 @@ fn clause_steps(have: &Config, want: &Config) -> Vec<String> {
     // A link that has left the settings keeps a neutral route-map, since the operator's may still call it.
     for (key, clause) in have.clauses.iter().filter(|(key, _)| !want.clauses.contains_key(key)) {
         let is_our_map = want.clauses.contains_key(&(key.0.clone(), PASS_CLAUSE));
-        let ranks = |list: &List| key.0 == super::map_name(&list.link) && clause.lines.contains(&list.condition());
+        let ranks =
+            |list: &PrefixList| key.0 == super::map_name(&list.link) && clause.lines.contains(&list.condition());
         if is_our_map || have.lists.keys().any(ranks) {
             steps.push(remove(key, clause));
         }

@@ -31,14 +31,14 @@ const GRACEFUL_SHUTDOWN: &str = "evenkeel-graceful-shutdown";
 struct Config {
     communities: BTreeSet<String>,
     /// Each list's rules, like `permit 192.0.2.0/24`, by sequence number.
-    lists: BTreeMap<List, BTreeMap<u32, String>>,
+    lists: BTreeMap<PrefixList, BTreeMap<u32, String>>,
     /// By route-map and sequence number.
     clauses: BTreeMap<(String, u32), Clause>,
 }
 
 /// A prefix list. Better ranks sort first.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct List {
+struct PrefixList {
     rank: usize,
     link: String,
     family: Family,
@@ -51,7 +51,7 @@ struct Clause {
     lines: Vec<String>,
 }
 
-impl List {
+impl PrefixList {
     fn keyword(&self) -> &'static str {
         ["ip", "ipv6"][self.family.index()]
     }
@@ -65,16 +65,16 @@ impl List {
         format!("evenkeel-{}-rank{}-{}", self.link, self.rank, self.family.name())
     }
 
-    /// The reverse of [`List::name`]. Any other list is the operator's.
-    fn from_name(name: &str) -> Option<List> {
+    /// The reverse of [`PrefixList::name`]. Any other list is the operator's.
+    fn from_name(name: &str) -> Option<PrefixList> {
         let (rest, family) = name.strip_prefix("evenkeel-")?.rsplit_once('-')?;
         let (link, rank) = rest.rsplit_once("-rank")?;
         let family = Family::ALL.into_iter().find(|known| known.name() == family)?;
-        Some(List { rank: rank.parse().ok()?, link: link.to_owned(), family }).filter(|list| list.name() == name)
+        Some(PrefixList { rank: rank.parse().ok()?, link: link.to_owned(), family }).filter(|list| list.name() == name)
     }
 }
 
-impl fmt::Display for List {
+impl fmt::Display for PrefixList {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} prefix-list {}", self.keyword(), self.name())
     }
@@ -123,7 +123,7 @@ impl Config {
         }
         for (rank, hundreds) in link.ranks.iter().zip(1..) {
             for (family, version) in Family::ALL.into_iter().zip([4, 6]) {
-                let list = List { rank: rank.rank, link: link.name.to_owned(), family };
+                let list = PrefixList { rank: rank.rank, link: link.name.to_owned(), family };
                 let tag = format!("set large-community {} additive", rank.community);
                 clause(
                     hundreds * 100 + version,

@@ -19,7 +19,7 @@ struct Router {
 impl Router {
     fn enter(&mut self, line: &str) {
         let Config { communities, lists, clauses } = &mut self.config;
-        let list = |name: &str| List::from_name(name).unwrap();
+        let list = |name: &str| PrefixList::from_name(name).unwrap();
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["!", ..] | ["exit"] => {}
             ["bgp", ..] => drop(communities.insert(line.to_owned())),
@@ -52,8 +52,11 @@ impl Router {
             return 0;
         }
         let holds = |condition: &String| {
-            let rules =
-                condition.rsplit(' ').next().and_then(List::from_name).and_then(|list| self.config.lists.get(&list));
+            let rules = condition
+                .rsplit(' ')
+                .next()
+                .and_then(PrefixList::from_name)
+                .and_then(|list| self.config.lists.get(&list));
             rules
                 .is_some_and(|rules| rules.is_empty() || rules.values().any(|rule| *rule == format!("permit {prefix}")))
         };

@@ -12,7 +12,7 @@ use crate::routes::RouteSnapshot;
 const UNROUTED_EXAMPLES: usize = 5;
 
 /// The planner's inputs.
-pub struct Survey {
+pub struct RoutesAndDemand {
     pub taken_at: SystemTime,
     pub routes: RouteSnapshot,
     /// Bit/s for each of the snapshot's prefixes.
@@ -24,9 +24,9 @@ pub struct Survey {
     pub observed: HashMap<IpNet, LinkName>,
 }
 
-impl Survey {
+impl RoutesAndDemand {
     /// Gives each rate to the longest route that covers all of it. `unrouted_bps` is what is already known to have none.
-    pub fn new(routes: RouteSnapshot, rates: &[(IpNet, f64)], unrouted_bps: f64) -> Survey {
+    pub fn new(routes: RouteSnapshot, rates: &[(IpNet, f64)], unrouted_bps: f64) -> RoutesAndDemand {
         let index = routes.prefixes();
         let mut demand = vec![0.0; index.prefixes().len()];
         let mut unrouted = Vec::new();
@@ -37,7 +37,7 @@ impl Survey {
             }
         }
         unrouted.sort_by(|a, b| b.1.total_cmp(&a.1));
-        Survey {
+        RoutesAndDemand {
             taken_at: SystemTime::now(),
             routes,
             demand,

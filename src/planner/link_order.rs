@@ -7,11 +7,11 @@ use crate::model::{LinkId, PrefixEntry, ProblemBuilder, ProblemError, Ranking};
 
 /// Links in default order, each with a level. Neighbours with equal levels share a tier.
 #[derive(Clone, Default)]
-pub(super) struct Choices(pub SmallVec<[(LinkId, u16); 16]>);
+pub(super) struct LinkOrder(pub SmallVec<[(LinkId, u16); 16]>);
 
-impl Choices {
-    pub fn of(entry: &PrefixEntry<'_>) -> Choices {
-        Choices(entry.default.iter().copied().zip(entry.tier_at.iter().copied().map(u16::from)).collect())
+impl LinkOrder {
+    pub fn of(entry: &PrefixEntry<'_>) -> LinkOrder {
+        LinkOrder(entry.default.iter().copied().zip(entry.tier_at.iter().copied().map(u16::from)).collect())
     }
 
     pub fn links(&self) -> impl Iterator<Item = LinkId> {

@@ -1,13 +1,13 @@
-//! The problem that a survey poses for a given set of links.
+//! The problem that routes and demand pose for a given set of links.
 
 use std::sync::Arc;
 
 use ipnet::IpNet;
 use serde::Serialize;
 
-use super::Survey;
-use super::choices::Choices;
-use super::rules::Rules;
+use super::RoutesAndDemand;
+use super::link_order::LinkOrder;
+use super::rules::SteeringRules;
 use crate::model::{
     Bps, Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings,
 };
@@ -15,7 +15,7 @@ use crate::routes::Decision;
 use crate::settings::Settings;
 
 /// For each family, the links whose routes count, by their position in the settings.
-pub type Usable = [LinkSet; 2];
+pub type LinksByFamily = [LinkSet; 2];
 
 /// Why no plan can be made.
 #[derive(Debug, thiserror::Error)]
@@ -40,40 +40,40 @@ pub struct DemandShares {
 }
 
 /// A problem, with what it was made from. Its links are the usable ones only, so their ids are not the settings'.
-pub struct Situation {
+pub struct PosedProblem {
     pub settings: Arc<Settings>,
-    pub survey: Arc<Survey>,
-    pub usable: Usable,
-    pub rules: Rules,
+    pub inputs: Arc<RoutesAndDemand>,
+    pub usable: LinksByFamily,
+    pub rules: SteeringRules,
     pub problem: Problem,
     pub shares: DemandShares,
     /// Prefixes whose default order was corrected from flows.
     pub corrected: usize,
 }
 
-impl Situation {
+impl PosedProblem {
     /// The problem holds each prefix with demand, each `steered` one, and all that cover them.
     pub fn new(
         settings: Arc<Settings>,
-        survey: Arc<Survey>,
-        usable: Usable,
+        inputs: Arc<RoutesAndDemand>,
+        usable: LinksByFamily,
         steered: &Rankings,
-    ) -> Result<Situation, PlanError> {
+    ) -> Result<PosedProblem, PlanError> {
         let present: LinkSet = usable.iter().flat_map(LinkSet::iter).collect();
         if present.is_empty() {
             return Err(PlanError::NoLinks);
         }
         let mut renumbered = [LinkId(0); MAX_LINKS];
         present.iter().zip(LinkId::first(MAX_LINKS)).for_each(|(old, new)| renumbered[old.index()] = new);
-        let index = survey.routes.prefixes();
-        let rules = Rules::new(&settings.planner, index);
+        let index = inputs.routes.prefixes();
+        let rules = SteeringRules::new(&settings.planner, index);
         let network = settings.network(present);
         let mut builder = ProblemBuilder::new(network.clone())?;
-        let mut egress = EgressRoutes::collect(&survey, usable, steered);
+        let mut egress = EgressRoutes::collect(&inputs, usable, steered);
         let mut corrected = 0;
         while let Some((prefix, demand, mut choices)) = egress.pop() {
             choices.0.iter_mut().for_each(|(link, _)| *link = renumbered[link.index()]);
-            if let Some(seen) = survey.observed.get(&prefix).and_then(|name| network.link_id(name)) {
+            if let Some(seen) = inputs.observed.get(&prefix).and_then(|name| network.link_id(name)) {
                 corrected += usize::from(believe(&mut choices, seen));
             }
             if rules.never_steers(prefix) {
@@ -83,27 +83,27 @@ impl Situation {
         }
         let problem = builder.finish()?;
         let shares = DemandShares { routed_bps: problem.total_demand(), ..egress.shares };
-        Ok(Situation { settings, survey, usable, rules, problem, shares, corrected })
+        Ok(PosedProblem { settings, inputs, usable, rules, problem, shares, corrected })
     }
 
     /// Logs the demand that has no route if it is above `tolerated_bps`, and says whether it is.
     pub fn warn_of_unrouted(&self, tolerated_bps: f64) -> bool {
         let unrouted = self.shares.unrouted_bps;
         if unrouted > tolerated_bps {
-            tracing::warn!(largest = ?self.survey.unrouted_examples, "{} of demand has no route", Bps(unrouted));
+            tracing::warn!(largest = ?self.inputs.unrouted_examples, "{} of demand has no route", Bps(unrouted));
         }
         unrouted > tolerated_bps
     }
 
     /// BGP's choice for exactly this route. Its links have the settings' ids.
     pub fn decision(&self, route: IpNet) -> Option<Decision> {
-        let id = self.survey.routes.prefixes().find(route)?;
-        Some(self.survey.routes.decide(id, self.usable[Family::of(route.addr()).index()]))
+        let id = self.inputs.routes.prefixes().find(route)?;
+        Some(self.inputs.routes.decide(id, self.usable[Family::of(route.addr()).index()]))
     }
 }
 
 /// Puts the link that flows showed first, and says whether that changed anything.
-fn believe(choices: &mut Choices, seen: LinkId) -> bool {
+fn believe(choices: &mut LinkOrder, seen: LinkId) -> bool {
     let Some(position) = choices.links().position(|link| link == seen).filter(|&position| position > 0) else {
         return false;
     };
@@ -125,21 +125,21 @@ struct EgressRoutes {
 }
 
 impl EgressRoutes {
-    fn collect(survey: &Survey, usable: Usable, steered: &Rankings) -> EgressRoutes {
-        let index = survey.routes.prefixes();
-        let mut demand = survey.demand.clone();
+    fn collect(inputs: &RoutesAndDemand, usable: LinksByFamily, steered: &Rankings) -> EgressRoutes {
+        let index = inputs.routes.prefixes();
+        let mut demand = inputs.demand.clone();
         let mut wanted: Vec<bool> = demand.iter().map(|&rate| rate > 0.0).collect();
         // A steered prefix that has gone quiet keeps its ranking.
         steered.keys().filter_map(|&prefix| index.find(prefix)).for_each(|id| wanted[id.index()] = true);
         let mut egress = EgressRoutes::default();
-        egress.shares.unrouted_bps = survey.unrouted_bps;
+        egress.shares.unrouted_bps = inputs.unrouted_bps;
         // Backwards, so that each prefix comes before those that cover it.
         for id in (0..demand.len() as u32).rev().map(PrefixId) {
             if !wanted[id.index()] {
                 continue;
             }
             let (prefix, rate, cover) = (index.prefix(id), demand[id.index()], index.parent(id));
-            let decision = survey.routes.decide(id, usable[Family::of(prefix.addr()).index()]);
+            let decision = inputs.routes.decide(id, usable[Family::of(prefix.addr()).index()]);
             if let Some(cover) = cover {
                 wanted[cover.index()] = true;
             }
@@ -155,8 +155,8 @@ impl EgressRoutes {
         egress
     }
 
-    fn pop(&mut self) -> Option<(IpNet, f64, Choices)> {
+    fn pop(&mut self) -> Option<(IpNet, f64, LinkOrder)> {
         let (prefix, demand, start) = self.rows.pop()?;
-        Some((prefix, demand, Choices(self.offers.drain(start..).collect())))
+        Some((prefix, demand, LinkOrder(self.offers.drain(start..).collect())))
     }
 }

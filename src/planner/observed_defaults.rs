@@ -11,13 +11,13 @@ use crate::model::{LinkName, Rankings};
 
 /// The link that each prefix was last seen to take unaided.
 #[derive(Clone, Debug, Default)]
-pub struct Beliefs {
+pub struct ObservedDefaults {
     links: HashMap<IpNet, LinkName>,
     /// Lately steered prefixes, and when each was first found released.
     steered: HashMap<IpNet, Option<Instant>>,
 }
 
-impl Beliefs {
+impl ObservedDefaults {
     /// Takes in what flows showed over the last `window`. `disturbed` is when a link last failed or returned.
     pub fn update(
         &mut self,
@@ -48,9 +48,9 @@ mod tests {
         let (steered, unsteered) = (Rankings::from([(prefix, vec!["c".into()])]), Rankings::new());
         let start = Instant::now();
         let at = |seconds| start + Duration::from_secs(seconds);
-        let mut beliefs = Beliefs::default();
+        let mut observed_defaults = ObservedDefaults::default();
         let mut see = |link: &str, steered, disturbed, now| {
-            beliefs.update([(prefix, link.into())], Duration::from_secs(60), steered, disturbed, now)[&prefix]
+            observed_defaults.update([(prefix, link.into())], Duration::from_secs(60), steered, disturbed, now)[&prefix]
                 .to_string()
         };
         assert_eq!(see("b", &unsteered, None, at(0)), "b");

@@ -1,4 +1,4 @@
-//! What an answer must know beyond an assessment.
+//! What an answer must know beyond a scored plan.
 
 use std::collections::BTreeSet;
 
@@ -6,9 +6,9 @@ use crate::model::LinkName;
 
 /// The daemon's state at the time of a question. The default is a plan made just now, with nothing amiss.
 #[derive(Clone, Debug, Default)]
-pub struct Circumstances {
+pub struct OperatingState {
     pub drained: BTreeSet<LinkName>,
-    /// Links with no routes now. The assessment may be older, and still have them.
+    /// Links with no routes now. The scored plan may be older, and still have them.
     pub down: BTreeSet<LinkName>,
     /// Why the plan is not being revised.
     pub hold: Option<String>,

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::{Failure, Format};
 use crate::model::MAX_LINKS;
-use crate::routes::{PeerSurvey, Survey, survey};
+use crate::routes::{PeerSurvey, RouteFileSurvey, survey};
 
 #[derive(clap::Args)]
 pub struct InitArgs {
@@ -38,7 +38,7 @@ pub fn run(args: &InitArgs, format: Format) -> Result<(), Failure> {
 }
 
 /// The eBGP neighbours of the routing instance where they have most routes; failing that, the iBGP ones.
-fn candidates(survey: &Survey) -> Vec<&PeerSurvey> {
+fn candidates(survey: &RouteFileSurvey) -> Vec<&PeerSurvey> {
     let any_external = survey.peers.iter().any(|peer| peer.external);
     let mut instances = BTreeMap::<_, Vec<&PeerSurvey>>::new();
     for peer in survey.peers.iter().filter(|peer| peer.external == any_external && !peer.address.is_unspecified()) {
@@ -48,7 +48,7 @@ fn candidates(survey: &Survey) -> Vec<&PeerSurvey> {
     instances.into_values().min_by_key(routes).unwrap_or_default()
 }
 
-fn sources(survey: &Survey, peer: &PeerSurvey, dump: &Path) -> String {
+fn sources(survey: &RouteFileSurvey, peer: &PeerSurvey, dump: &Path) -> String {
     let mut text = String::from(
         "# Starter settings for evenkeel. Before you run it:\n\
          #  - give each link its real capacity;\n\

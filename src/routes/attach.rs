@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use foldhash::{HashMap, HashSet};
 
 use super::holding::{Account, Holding, Instance, Neighbor};
-use super::rules::Rules;
+use super::rules::RouteRules;
 use crate::model::LinkId;
 
 /// A holding that counts: for a link, or as a neighbour on none.
@@ -25,7 +25,7 @@ pub struct Attachment<'a> {
     pub warnings: BTreeSet<(usize, String)>,
 }
 
-pub fn attach<'a>(accounts: &'a [Account<'a>], rules: &Rules) -> Attachment<'a> {
+pub fn attach<'a>(accounts: &'a [Account<'a>], rules: &RouteRules) -> Attachment<'a> {
     let mut attachment = Attachment { holdings: Vec::new(), warnings: BTreeSet::new() };
     for (feed, account) in accounts.iter().enumerate() {
         attachment.add_feed(feed, account, rules);
@@ -44,15 +44,16 @@ pub fn attach<'a>(accounts: &'a [Account<'a>], rules: &Rules) -> Attachment<'a> 
     }
     let mut highest = HashMap::default();
     for attached in holdings.iter() {
-        let standing = highest.entry((session(attached), attached.holding.family)).or_insert(attached.holding.standing);
-        *standing = attached.holding.standing.max(*standing);
+        let precedence =
+            highest.entry((session(attached), attached.holding.family)).or_insert(attached.holding.precedence);
+        *precedence = attached.holding.precedence.max(*precedence);
     }
-    holdings.retain(|one| highest.get(&(session(one), one.holding.family)) == Some(&one.holding.standing));
+    holdings.retain(|one| highest.get(&(session(one), one.holding.family)) == Some(&one.holding.precedence));
     attachment
 }
 
 impl<'a> Attachment<'a> {
-    fn add_feed(&mut self, feed: usize, account: &'a Account<'a>, rules: &Rules) {
+    fn add_feed(&mut self, feed: usize, account: &'a Account<'a>, rules: &RouteRules) {
         let mut warn = |warning: String| _ = self.warnings.insert((feed, warning));
         let instances = instances(account, rules, &mut warn);
         for holding in account.holdings.iter().filter(|holding| instances.contains(&holding.neighbor.instance)) {
@@ -70,7 +71,7 @@ impl<'a> Attachment<'a> {
     }
 }
 
-fn link_of(address: IpAddr, router: Option<&str>, rules: &Rules) -> Option<LinkId> {
+fn link_of(address: IpAddr, router: Option<&str>, rules: &RouteRules) -> Option<LinkId> {
     match (rules.links_of(address), router) {
         (&[only], None) => Some(only),
         (_, None) => None,
@@ -82,7 +83,7 @@ fn link_of(address: IpAddr, router: Option<&str>, rules: &Rules) -> Option<LinkI
 
 /// The routing instances that hold a router's links: the configured one, else the global one, else those where a
 /// link's neighbour appears and nowhere else. Routes in any other VRF compete with none of ours.
-fn instances(account: &Account, rules: &Rules, warn: &mut impl FnMut(String)) -> HashSet<Instance> {
+fn instances(account: &Account, rules: &RouteRules, warn: &mut impl FnMut(String)) -> HashSet<Instance> {
     let global = || HashSet::from_iter([Instance::default()]);
     let neighbors = || account.holdings.iter().map(|holding| &holding.neighbor);
     let configured = account.router.and_then(|name| rules.router(name)?.distinguisher.as_ref());

@@ -36,7 +36,7 @@ pub struct Offer {
 }
 
 /// Where a table's routes come from.
-pub struct Source {
+pub struct TableOrigin {
     pub neighbor: Neighbor,
     pub link: Option<LinkId>,
     /// For routes that carry none.
@@ -45,7 +45,7 @@ pub struct Source {
 
 #[derive(Clone, Copy)]
 pub struct Candidate<'a> {
-    source: &'a Source,
+    source: &'a TableOrigin,
     path: Path,
     local_pref: u32,
 }
@@ -53,7 +53,7 @@ pub struct Candidate<'a> {
 pub type Candidates<'a> = SmallVec<[Candidate<'a>; 32]>;
 
 impl<'a> Candidate<'a> {
-    pub fn new(source: &'a Source, path: Path) -> Candidate<'a> {
+    pub fn new(source: &'a TableOrigin, path: Path) -> Candidate<'a> {
         let assumed = match () {
             () if source.neighbor.address.is_unspecified() => u32::MAX,
             // RFC 8326.

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 const LOG_EVERY: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
+pub enum FeedFault {
     BadDump,
     MalformedUpdate,
     MalformedMessage,
@@ -25,7 +25,7 @@ pub enum Cause {
     RouteLimit,
 }
 
-/// In the order of [`Cause`].
+/// In the order of [`FeedFault`].
 const NAMES: [&str; 13] = [
     "bad_dump",
     "malformed_update",
@@ -47,11 +47,11 @@ const NAMES: [&str; 13] = [
 pub struct Faults(Mutex<[(u64, Option<Instant>); NAMES.len()]>);
 
 impl Faults {
-    pub fn count(&self, cause: Cause, times: u64) {
+    pub fn count(&self, cause: FeedFault, times: u64) {
         self.0.lock()[cause as usize].0 += times;
     }
 
-    pub fn report(&self, cause: Cause, now: Instant, message: impl Display) {
+    pub fn report(&self, cause: FeedFault, now: Instant, message: impl Display) {
         let mut causes = self.0.lock();
         let (count, logged) = &mut causes[cause as usize];
         *count += 1;

@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use serde::Serialize;
 
 use super::FeedStatus;
-use super::table::Table;
+use super::table::RouteTable;
 use crate::model::Family;
 
 /// A neighbour's routes before or after the router's import policy.
@@ -67,9 +67,9 @@ impl Neighbor {
     }
 }
 
-/// Where several feeds tell of one link's neighbour, only those with the highest standing count.
+/// Where several feeds tell of one link's neighbour, only those with the highest precedence count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Standing {
+pub enum Precedence {
     /// The router sends nothing of this family over BMP.
     Unmonitored,
     Dump,
@@ -84,8 +84,8 @@ pub struct Holding<'a> {
     pub family: Family,
     pub up: bool,
     /// The table to plan from, if it is whole.
-    pub table: Option<&'a Table>,
-    pub standing: Standing,
+    pub table: Option<&'a RouteTable>,
+    pub precedence: Precedence,
     /// A known router fault that its views look like.
     pub symptom: Option<&'static str>,
 }

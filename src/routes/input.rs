@@ -31,7 +31,7 @@ impl RouteError {
 }
 
 /// A file's decompressed bytes.
-pub type Input = BufReader<Decompressed>;
+pub type RouteFileReader = BufReader<Decompressed>;
 
 pub struct Decompressed {
     inner: Box<dyn Read + Send>,
@@ -42,7 +42,7 @@ pub struct Decompressed {
     pub failure: Option<String>,
 }
 
-pub fn open(path: &Path) -> Result<Input, RouteError> {
+pub fn open(path: &Path) -> Result<RouteFileReader, RouteError> {
     let open = || {
         let metadata = path.metadata()?;
         // Opening a pipe could block for ever, and a dump may be read twice.

@@ -13,12 +13,12 @@ mod holding;
 mod input;
 mod mrt;
 mod notices;
+mod prefix_counts;
 mod rules;
 mod snapshot;
 mod status;
 mod survey;
 mod table;
-mod tally;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -35,14 +35,14 @@ pub use holding::View;
 pub use input::RouteError;
 pub use snapshot::RouteSnapshot;
 pub use status::{FamilyStatus, FeedStatus, RouteStatus};
-pub use survey::{PeerSurvey, Survey, survey};
+pub use survey::{PeerSurvey, RouteFileSurvey, survey};
 
 use attach::attach;
-use faults::{Cause, Faults};
+use faults::{Faults, FeedFault};
 use holding::Account;
-use rules::Rules;
-use snapshot::{Capture, Catalogue};
-use table::Store;
+use rules::RouteRules;
+use snapshot::{Catalogue, SnapshotDraft};
+use table::PrefixStore;
 
 use crate::model::LinkSet;
 use crate::settings::Settings;
@@ -52,12 +52,12 @@ const RECLAIM_STEP: usize = 16_384;
 
 /// Every route from every source. The locks are taken in the order of the fields; `feeds` and `store` only briefly.
 pub struct Routes {
-    rules: ArcSwap<Rules>,
-    loader: Mutex<mrt::Loader>,
+    rules: ArcSwap<RouteRules>,
+    loader: Mutex<mrt::DumpLoader>,
     catalogue: Mutex<Arc<Catalogue>>,
-    reporting: Mutex<(tally::Tally, notices::Notices)>,
+    reporting: Mutex<(prefix_counts::PrefixCounter, notices::Notices)>,
     feeds: Mutex<Feeds>,
-    store: Mutex<Store>,
+    store: Mutex<PrefixStore>,
     faults: Faults,
 }
 
@@ -69,12 +69,12 @@ struct Feeds {
 
 impl Routes {
     pub fn new(settings: &Settings) -> Routes {
-        Routes::with_rules(Rules::new(settings))
+        Routes::with_rules(RouteRules::new(settings))
     }
 
-    fn with_rules(rules: Rules) -> Routes {
+    fn with_rules(rules: RouteRules) -> Routes {
         Routes {
-            store: Mutex::new(Store::new(rules.routes.max_routes)),
+            store: Mutex::new(PrefixStore::new(rules.routes.max_routes)),
             rules: ArcSwap::from_pointee(rules),
             loader: Mutex::default(),
             catalogue: Mutex::default(),
@@ -86,7 +86,7 @@ impl Routes {
 
     /// Takes new settings. Sessions stay up and keep their tables, unless their source is no longer allowed.
     pub fn reconfigure(&self, settings: &Settings) {
-        let rules = Arc::new(Rules::new(settings));
+        let rules = Arc::new(RouteRules::new(settings));
         self.rules.store(rules.clone());
         self.feeds.lock().sessions.close_forbidden(&rules);
         self.store.lock().max_routes = rules.routes.max_routes;
@@ -96,11 +96,11 @@ impl Routes {
     pub fn load_dumps(&self, files: &[PathBuf]) -> Result<(), RouteError> {
         let loaded = self.loader.lock().load(files, &self.rules.load_full(), &self.store, &mut |_| {});
         let result = loaded.map(|loaded| {
-            self.faults.count(Cause::MalformedUpdate, loaded.new_malformed);
+            self.faults.count(FeedFault::MalformedUpdate, loaded.new_malformed);
             let replaced = std::mem::replace(&mut self.feeds.lock().dumps, loaded.dumps);
             drop(replaced);
         });
-        self.faults.count(Cause::BadDump, result.is_err().into());
+        self.faults.count(FeedFault::BadDump, result.is_err().into());
         self.reclaim_all();
         result
     }
@@ -108,14 +108,14 @@ impl Routes {
     /// Cheap enough to poll. It also runs the timers.
     pub fn status(&self, now: Instant) -> RouteStatus {
         let rules = self.rules.load_full();
-        let (tally, notices) = &mut *self.reporting.lock();
-        let (mut status, shares) = {
+        let (prefix_counter, notices) = &mut *self.reporting.lock();
+        let (mut status, tables_by_link) = {
             let mut feeds = self.feeds.lock();
             let accounts = feeds.advance(now, &rules);
             let attachment = attach(&accounts, &rules);
-            (RouteStatus::new(&accounts, &attachment, &rules), tally::shares(&attachment.holdings))
+            (RouteStatus::new(&accounts, &attachment, &rules), prefix_counts::tables_by_link(&attachment.holdings))
         };
-        tally.fill(&mut status.links, &shares, now);
+        prefix_counter.fill(&mut status.links, &tables_by_link, now);
         status.errors = self.faults.counts();
         notices.log(&status, &rules, now);
         if let Some(mut store) = self.store.try_lock() {
@@ -131,7 +131,7 @@ impl Routes {
         let capture = {
             let mut feeds = self.feeds.lock();
             let accounts = feeds.advance(now, &rules);
-            Capture::new(&accounts, &attach(&accounts, &rules).holdings, &self.store.lock(), &rules)
+            SnapshotDraft::new(&accounts, &attach(&accounts, &rules).holdings, &self.store.lock(), &rules)
         };
         let snapshot = capture.into_snapshot(&mut catalogue);
         self.reclaim_all();
@@ -148,7 +148,7 @@ impl Routes {
 
 impl Feeds {
     /// Runs the timers, and gives what each feed then knows.
-    fn advance<'a>(&'a mut self, now: Instant, rules: &'a Rules) -> Vec<Account<'a>> {
+    fn advance<'a>(&'a mut self, now: Instant, rules: &'a RouteRules) -> Vec<Account<'a>> {
         self.sessions.run_timers(now, rules);
         if self.sessions.awaits_a_verdict() {
             let accounts = self.accounts(now, rules);
@@ -162,7 +162,7 @@ impl Feeds {
     }
 
     /// The sessions' accounts come first, in their own order.
-    fn accounts<'a>(&'a self, now: Instant, rules: &'a Rules) -> Vec<Account<'a>> {
+    fn accounts<'a>(&'a self, now: Instant, rules: &'a RouteRules) -> Vec<Account<'a>> {
         let dumps = self.dumps.iter().map(|dump| dump.account(now, rules));
         let mut accounts: Vec<_> = self.sessions.accounts(now, rules).chain(dumps).collect();
         let mut names = foldhash::HashMap::default();

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use super::RouteStatus;
-use super::rules::Rules;
+use super::rules::RouteRules;
 use crate::settings::OtherNeighbors;
 
 /// Keeps something that comes and goes from filling the log.
@@ -18,7 +18,7 @@ pub struct Notices {
 }
 
 impl Notices {
-    pub fn log(&mut self, status: &RouteStatus, rules: &Rules, now: Instant) {
+    pub fn log(&mut self, status: &RouteStatus, rules: &RouteRules, now: Instant) {
         if self.last.is_some_and(|last| now - last < PAUSE) {
             return;
         }
@@ -31,7 +31,7 @@ impl Notices {
     }
 }
 
-fn notices(status: &RouteStatus, rules: &Rules) -> BTreeSet<String> {
+fn notices(status: &RouteStatus, rules: &RouteRules) -> BTreeSet<String> {
     let warnings =
         status.feeds.iter().flat_map(|feed| feed.warnings.iter().map(|text| format!("{}: {text}", feed.name)));
     let mut notices: BTreeSet<String> = warnings.collect();

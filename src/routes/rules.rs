@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use crate::model::LinkId;
 use crate::settings::{Community, LinkSettings, PlannerSettings, RouteSettings, RouterSettings, Settings};
 
-pub struct Rules {
+pub struct RouteRules {
     pub routes: RouteSettings,
     pub links: Vec<LinkSettings>,
     pub community: Community,
@@ -16,24 +16,24 @@ pub struct Rules {
     links_by_neighbor: HashMap<IpAddr, Vec<LinkId>>,
 }
 
-impl Default for Rules {
+impl Default for RouteRules {
     fn default() -> Self {
-        Rules::from_parts(RouteSettings::default(), Vec::new(), &PlannerSettings::default())
+        RouteRules::from_parts(RouteSettings::default(), Vec::new(), &PlannerSettings::default())
     }
 }
 
-impl Rules {
-    pub fn new(settings: &Settings) -> Rules {
-        Rules::from_parts(settings.routes.clone(), settings.links.clone(), &settings.planner)
+impl RouteRules {
+    pub fn new(settings: &Settings) -> RouteRules {
+        RouteRules::from_parts(settings.routes.clone(), settings.links.clone(), &settings.planner)
     }
 
-    fn from_parts(routes: RouteSettings, links: Vec<LinkSettings>, planner: &PlannerSettings) -> Rules {
+    fn from_parts(routes: RouteSettings, links: Vec<LinkSettings>, planner: &PlannerSettings) -> RouteRules {
         let mut links_by_neighbor = HashMap::<_, Vec<_>>::default();
         for (id, link) in LinkId::first(links.len()).zip(&links) {
             link.neighbors.iter().for_each(|&neighbor| links_by_neighbor.entry(neighbor).or_default().push(id));
         }
         let (community, max_extra_as_hops) = (planner.community, planner.max_extra_as_hops);
-        Rules { routes, links, community, max_extra_as_hops, links_by_neighbor }
+        RouteRules { routes, links, community, max_extra_as_hops, links_by_neighbor }
     }
 
     /// The links that list this neighbour, each on a different router.

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::attach::Attached;
 use super::bgp::Path;
-use super::decision::{Candidate, Candidates, Decision, Source, decide};
+use super::decision::{Candidate, Candidates, Decision, TableOrigin, decide};
 use super::holding::Account;
-use super::rules::Rules;
-use super::table::{Column, Numbering, Paged, PrefixSet, Store};
+use super::rules::RouteRules;
+use super::table::{Column, Numbering, Paged, PrefixSet, PrefixStore};
 use crate::model::{Family, LinkSet, PrefixId, PrefixIndex};
 use crate::settings::OtherNeighbors;
 
@@ -73,37 +73,42 @@ impl Catalogue {
     }
 }
 
-struct Captured {
-    source: Source,
+struct CapturedTable {
+    source: TableOrigin,
     paths: Paged<Path>,
     column: Column,
     len: usize,
 }
 
 /// The part of taking a snapshot that needs the locks. It copies no routes.
-pub struct Capture {
-    tables: [Vec<Captured>; 2],
+pub struct SnapshotDraft {
+    tables: [Vec<CapturedTable>; 2],
     numbering: Numbering,
     our_routers: Vec<u32>,
     max_extra_as_hops: u32,
 }
 
-impl Capture {
-    pub fn new(accounts: &[Account<'_>], holdings: &[Attached<'_>], store: &Store, rules: &Rules) -> Capture {
+impl SnapshotDraft {
+    pub fn new(
+        accounts: &[Account<'_>],
+        holdings: &[Attached<'_>],
+        store: &PrefixStore,
+        rules: &RouteRules,
+    ) -> SnapshotDraft {
         let mut tables = [Vec::new(), Vec::new()];
         let respects_others = rules.routes.other_neighbors == OtherNeighbors::Respect;
         for &Attached { holding, link, .. } in holdings.iter().filter(|one| one.link.is_some() || respects_others) {
             if let Some(table) = holding.table.filter(|table| !table.is_empty()) {
                 let local_pref = link.map_or(rules.routes.other_local_pref, |id| rules.links[id.index()].local_pref);
-                tables[holding.family.index()].push(Captured {
-                    source: Source { neighbor: holding.neighbor, link, local_pref },
+                tables[holding.family.index()].push(CapturedTable {
+                    source: TableOrigin { neighbor: holding.neighbor, link, local_pref },
                     paths: table.paths().clone(),
                     column: table.column().clone(),
                     len: table.len(),
                 });
             }
         }
-        Capture {
+        SnapshotDraft {
             tables,
             numbering: store.numbering(),
             our_routers: accounts.iter().flat_map(|account| account.router_ids).map(|id| id.to_bits()).collect(),
@@ -113,7 +118,7 @@ impl Capture {
 
     /// `catalogue` is the previous snapshot's, and becomes this one's.
     pub fn into_snapshot(self, catalogue: &mut Arc<Catalogue>) -> RouteSnapshot {
-        let Capture { mut tables, numbering, our_routers, max_extra_as_hops } = self;
+        let SnapshotDraft { mut tables, numbering, our_routers, max_extra_as_hops } = self;
         let in_use = tables.each_ref().map(|tables| PrefixSet::union(tables.iter().map(|table| &table.column)));
         let basis = (numbering.generation, in_use);
         if catalogue.basis != basis {
@@ -127,8 +132,8 @@ impl Capture {
 
 /// Large tables are asked for each prefix. The routes of the many small ones are listed by prefix instead.
 struct FamilyRoutes {
-    large: Vec<Captured>,
-    small: Vec<(Source, Paged<Path>)>,
+    large: Vec<CapturedTable>,
+    small: Vec<(TableOrigin, Paged<Path>)>,
     /// For each prefix number, and one past the last, where its part of `listed` starts. Empty without small tables.
     starts: Vec<u32>,
     /// A position in `small`, and a path number.
@@ -136,7 +141,7 @@ struct FamilyRoutes {
 }
 
 impl FamilyRoutes {
-    fn new(tables: Vec<Captured>, span: usize) -> FamilyRoutes {
+    fn new(tables: Vec<CapturedTable>, span: usize) -> FamilyRoutes {
         let (large, small): (Vec<_>, Vec<_>) =
             tables.into_iter().partition(|table| matches!(table.column, Column::Dense(_)) && table.len >= span / 16);
         let mut starts = vec![0u32; if small.is_empty() { 0 } else { span + 1 }];

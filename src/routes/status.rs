@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::attach::{Attached, Attachment};
 use super::holding::Account;
-use super::rules::Rules;
+use super::rules::RouteRules;
 
 /// The most neighbours on no link that a status lists.
 const MAX_UNLINKED: usize = 100;
@@ -71,7 +71,7 @@ pub struct UnlinkedNeighbor {
 
 impl RouteStatus {
     /// Leaves `errors` and each link's `routes` for the caller, who fills them in outside the lock.
-    pub(super) fn new(accounts: &[Account<'_>], attachment: &Attachment<'_>, rules: &Rules) -> RouteStatus {
+    pub(super) fn new(accounts: &[Account<'_>], attachment: &Attachment<'_>, rules: &RouteRules) -> RouteStatus {
         let holdings = &attachment.holdings;
         let mut feeds: Vec<FeedStatus> = accounts.iter().map(|account| account.status.clone()).collect();
         let mut links = vec![<[FamilyStatus; 2]>::default(); rules.links.len()];
@@ -105,7 +105,12 @@ impl RouteStatus {
     }
 }
 
-fn doubt(accounts: &[Account<'_>], all: &[Attached<'_>], links: &[[FamilyStatus; 2]], rules: &Rules) -> Option<String> {
+fn doubt(
+    accounts: &[Account<'_>],
+    all: &[Attached<'_>],
+    links: &[[FamilyStatus; 2]],
+    rules: &RouteRules,
+) -> Option<String> {
     // A feed matters only while some link depends on it.
     let mut needed = all.iter().filter(|one| one.link.is_some() && one.holding.up).map(|one| &accounts[one.feed]);
     if let Some(doubt) = needed.find_map(|account| Some(format!("{} {}", account.status.name, account.doubt?))) {

@@ -12,14 +12,14 @@ use serde::Serialize;
 use super::Routes;
 use super::bmp::{Feed, Hangup, Session, is_bmp};
 use super::holding::{Neighbor, View};
-use super::input::{self, Input, RouteError};
-use super::mrt::{DumpPeer, DumpTable, Loader, is_mrt};
-use super::rules::Rules;
-use super::table::{Column, PrefixSet, Table};
+use super::input::{self, RouteError, RouteFileReader};
+use super::mrt::{DumpLoader, DumpPeer, DumpTable, is_mrt};
+use super::rules::RouteRules;
+use super::table::{Column, PrefixSet, RouteTable};
 use crate::model::Family;
 
 #[derive(Debug, Default, Serialize)]
-pub struct Survey {
+pub struct RouteFileSurvey {
     /// `mrt` or `bmp`.
     pub kind: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,14 +66,14 @@ impl PeerSurvey {
 }
 
 /// `None` if the file is neither MRT nor BMP.
-pub fn survey(path: &Path) -> Result<Option<Survey>, RouteError> {
+pub fn survey(path: &Path) -> Result<Option<RouteFileSurvey>, RouteError> {
     // A look into a pipe would use up its start.
     if !path.is_file() {
         return Ok(None);
     }
     let mut input = input::open(path)?;
     let head = input.fill_buf().map_err(|error| RouteError::new(path, None, error))?;
-    let routes = Routes::with_rules(Rules::default());
+    let routes = Routes::with_rules(RouteRules::default());
     match (is_mrt(head), is_bmp(head)) {
         (true, _) => {
             drop(input);
@@ -103,11 +103,12 @@ fn note(neighbors: &mut DumpNeighbors, table: &DumpTable, mut merge: impl FnMut(
     }
 }
 
-fn survey_dump(path: &Path, routes: &Routes) -> Result<Survey, RouteError> {
+fn survey_dump(path: &Path, routes: &Routes) -> Result<RouteFileSurvey, RouteError> {
     // A neighbour that a later table in the file no longer lists is shown as down, with what it last had.
     let (mut departed, mut current) = (DumpNeighbors::new(), DumpNeighbors::new());
     let mut on_replace = |old: &DumpTable| note(&mut departed, old, |columns, last| *columns = vec![last]);
-    let loaded = Loader::default().load(&[path.to_owned()], &routes.rules.load(), &routes.store, &mut on_replace)?;
+    let loaded =
+        DumpLoader::default().load(&[path.to_owned()], &routes.rules.load(), &routes.store, &mut on_replace)?;
     for table in loaded.dumps.iter().flat_map(|dump| &dump.tables) {
         departed.retain(|(_, address, _), _| !table.positions.contains_key(address));
         note(&mut current, table, Vec::push);
@@ -117,7 +118,7 @@ fn survey_dump(path: &Path, routes: &Routes) -> Result<Survey, RouteError> {
             PeerSurvey::new(&neighbor, router_id, columns.map(|columns| PrefixSet::union(&columns).len()), up)
         })
     });
-    Ok(Survey {
+    Ok(RouteFileSurvey {
         kind: "mrt",
         sys_name: None,
         messages: loaded.dumps.iter().map(|dump| dump.records).sum(),
@@ -127,10 +128,14 @@ fn survey_dump(path: &Path, routes: &Routes) -> Result<Survey, RouteError> {
     })
 }
 
-fn survey_recording(path: &Path, mut input: Input, routes: Arc<Routes>) -> Result<Survey, RouteError> {
+fn survey_recording(
+    path: &Path,
+    mut input: RouteFileReader,
+    routes: Arc<Routes>,
+) -> Result<RouteFileSurvey, RouteError> {
     let (rules, now) = (routes.rules.load_full(), Instant::now());
     let mut session = Session::new(routes.clone(), Ipv4Addr::UNSPECIFIED.into());
-    let mut survey = Survey { kind: "bmp", ..Survey::default() };
+    let mut survey = RouteFileSurvey { kind: "bmp", ..RouteFileSurvey::default() };
     loop {
         let bytes = input.fill_buf().map_err(|error| RouteError::new(path, Some(session.position().0), error))?;
         let length = bytes.len();
@@ -153,8 +158,8 @@ fn survey_recording(path: &Path, mut input: Input, routes: Arc<Routes>) -> Resul
     Ok(survey)
 }
 
-impl Survey {
-    fn describe(&mut self, feed: &Feed, rules: &Rules, now: Instant) {
+impl RouteFileSurvey {
+    fn describe(&mut self, feed: &Feed, rules: &RouteRules, now: Instant) {
         self.sys_name = feed.sys_name.clone();
         let account = feed.account(now, rules);
         self.warnings.extend(account.status.warnings);
@@ -168,7 +173,8 @@ impl Survey {
             };
             for view in View::ALL.into_iter().filter(is_shown) {
                 let table = |family: Family| &peer.ribs[family.index()].views[view as usize].table;
-                let (router_id, counts) = (feed.router_ids.first().copied(), Family::ALL.map(table).map(Table::len));
+                let (router_id, counts) =
+                    (feed.router_ids.first().copied(), Family::ALL.map(table).map(RouteTable::len));
                 let entry = PeerSurvey::new(&peer.neighbor, router_id, counts, peer.counts_as_up());
                 self.peers.push(PeerSurvey { view: Some(view), ..entry });
             }

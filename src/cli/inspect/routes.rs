@@ -2,9 +2,9 @@
 
 use crate::cli::output::table;
 use crate::cli::{Failure, Format};
-use crate::routes::{PeerSurvey, Survey};
+use crate::routes::{PeerSurvey, RouteFileSurvey};
 
-pub fn print(survey: &Survey, format: Format) -> Result<(), Failure> {
+pub fn print(survey: &RouteFileSurvey, format: Format) -> Result<(), Failure> {
     survey.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     format.print(survey, || {
         let what = match (survey.kind, &survey.sys_name) {

@@ -1,27 +1,26 @@
 //! What a Peer Up, a Peer Down or an update does to a feed.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::Hangup;
-use super::feed::{Connection, Feed};
-use super::message::{Event, PeerHeader};
-use super::peer::{Peer, State};
-use super::rib::Phase;
+use super::connection::FeedConnection;
+use super::feed::Feed;
+use super::message::{PeerEvent, PeerHeader};
+use super::peer::{Peer, PeerState};
+use super::rib::LoadPhase;
 use crate::routes::bgp::{PathIds, Sender, Update};
-use crate::routes::faults::{Cause, Faults};
+use crate::routes::faults::{Faults, FeedFault};
 use crate::routes::holding::View;
-use crate::routes::rules::Rules;
-use crate::routes::table::Store;
+use crate::routes::rules::RouteRules;
+use crate::routes::table::PrefixStore;
 use crate::settings::AddPath;
 
 const MAX_ROUTER_IDS: usize = 64;
-/// This many messages a second with routes that we skip show a router that is busy with another of its tables.
-const BULK_RATE: u32 = 500;
 
 /// What applying a message needs besides its feed.
-pub struct Context<'a> {
-    pub store: &'a mut Store,
-    pub rules: &'a Rules,
+pub struct MessageContext<'a> {
+    pub store: &'a mut PrefixStore,
+    pub rules: &'a RouteRules,
     pub faults: &'a Faults,
     pub now: Instant,
     pub add_path: AddPath,
@@ -30,20 +29,13 @@ pub struct Context<'a> {
     pub peer_room: usize,
 }
 
-impl Connection {
-    pub fn skip_routes(&mut self, now: Instant) {
-        if now - self.skipped.1 >= Duration::from_secs(1) {
-            self.skipped = (0, now);
-        }
-        self.skipped.0 += 1;
-        if self.skipped.0 == BULK_RATE {
-            self.grew = now;
-        }
-    }
-}
-
 impl Feed {
-    pub fn apply(&mut self, header: &PeerHeader, event: &Event<'_>, context: &mut Context<'_>) -> Result<(), Hangup> {
+    pub fn apply(
+        &mut self,
+        header: &PeerHeader,
+        event: &PeerEvent<'_>,
+        context: &mut MessageContext<'_>,
+    ) -> Result<(), Hangup> {
         let (key, now) = ((header.address, header.instance), context.now);
         if context.peer_room == 0 && !self.peers.contains_key(&key) {
             let before = self.peers.len();
@@ -60,11 +52,11 @@ impl Feed {
         });
         let (source, neighbor) = (self.source, header.address);
         let fault = match event {
-            Event::Down => {
-                peer.go_down(State::Down, now);
+            PeerEvent::Down => {
+                peer.go_down(PeerState::Down, now);
                 None
             }
-            Event::Up(opens) => {
+            PeerEvent::Up(opens) => {
                 peer.come_up(header, opens.as_ref(), now);
                 (peer.in_first_load, connection.grew) = (!connection.settled, now);
                 match opens {
@@ -73,26 +65,26 @@ impl Feed {
                     Some((sent, _)) => self.router_ids.push(sent.router_id),
                     None => {
                         let message = format_args!("{source}: the OPENs in the Peer Up of {neighbor} cannot be read");
-                        context.faults.report(Cause::MalformedMessage, now, message);
+                        context.faults.report(FeedFault::MalformedMessage, now, message);
                     }
                 }
                 None
             }
-            Event::Routes(None) => Some("it is cut, or is no UPDATE"),
-            Event::Routes(Some(body)) => {
+            PeerEvent::Routes(None) => Some("it is cut, or is no UPDATE"),
+            PeerEvent::Routes(Some(body)) => {
                 let update = parse(body, header, peer, context);
                 peer.views_seen[header.view() as usize] = true;
                 // Not every router sends Peer Up first. But what trails a Peer Down belongs to the old session.
-                if peer.state == State::Down && update.announces() {
+                if peer.state == PeerState::Down && update.announces() {
                     let message = format_args!("{source}: ignoring routes from {neighbor}, which is down");
-                    context.faults.report(Cause::PeerNotUp, now, message);
-                } else if !matches!(peer.state, State::Up | State::Down)
+                    context.faults.report(FeedFault::PeerNotUp, now, message);
+                } else if !matches!(peer.state, PeerState::Up | PeerState::Down)
                     && (update.announces() || update.end_of_rib.is_some())
                 {
                     peer.come_up(header, None, now);
                     peer.in_first_load = !connection.settled;
                 }
-                if peer.state == State::Up && apply_update(&update, header.view(), peer, connection, context)? {
+                if peer.state == PeerState::Up && apply_update(&update, header.view(), peer, connection, context)? {
                     (connection.settled, self.whole) = (false, self.whole && self.lost.is_some());
                 }
                 update.fault
@@ -101,13 +93,13 @@ impl Feed {
         if let Some(fault) = fault {
             connection.malformed.get_or_insert(fault);
             let message = format_args!("{source}: an update from {neighbor} is malformed: {fault}");
-            context.faults.report(Cause::MalformedUpdate, now, message);
+            context.faults.report(FeedFault::MalformedUpdate, now, message);
         }
         Ok(())
     }
 }
 
-fn parse<'a>(body: &'a [u8], header: &PeerHeader, peer: &Peer, context: &Context<'_>) -> Update<'a> {
+fn parse<'a>(body: &'a [u8], header: &PeerHeader, peer: &Peer, context: &MessageContext<'_>) -> Update<'a> {
     let sender = Sender {
         asn: header.asn,
         local_as: peer.local_as,
@@ -131,8 +123,8 @@ fn apply_update(
     update: &Update<'_>,
     view: View,
     peer: &mut Peer,
-    connection: &mut Connection,
-    context: &mut Context<'_>,
+    connection: &mut FeedConnection,
+    context: &mut MessageContext<'_>,
 ) -> Result<bool, Hangup> {
     let now = context.now;
     let (mut resumed, mut family_touched) = (false, [false; 2]);
@@ -148,7 +140,7 @@ fn apply_update(
     }
     if let Some(family) = update.end_of_rib {
         let load = &mut peer.ribs[family.index()].views[view as usize];
-        (load.phase, load.heard, connection.grew) = (Phase::Ended, true, now);
+        (load.phase, load.heard, connection.grew) = (LoadPhase::Ended, true, now);
         connection.sends_end_of_rib = true;
         family_touched[family.index()] = true;
     }
@@ -161,8 +153,8 @@ fn apply_update(
         rib.expected |= !rib.views[view as usize].table.is_empty();
         // A pre-policy table that is in use stays so until the post-policy one is whole.
         let pre = &rib.views[View::PrePolicy as usize];
-        rib.has_post_policy |=
-            view == View::PostPolicy && (!connection.settled || pre.phase == Phase::Loading || pre.table.is_empty());
+        rib.has_post_policy |= view == View::PostPolicy
+            && (!connection.settled || pre.phase == LoadPhase::Loading || pre.table.is_empty());
     }
     Ok(resumed && peer.in_first_load && now - connection.since < context.rules.routes.load_timeout)
 }

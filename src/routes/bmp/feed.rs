@@ -7,32 +7,17 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
-use super::peer::{Peer, State};
+use super::connection::FeedConnection;
+use super::peer::{Peer, PeerState};
 use super::rib::Rib;
 use crate::model::Family;
 use crate::routes::FeedStatus;
-use crate::routes::holding::{Account, Holding, Instance, Standing, View};
-use crate::routes::rules::Rules;
+use crate::routes::holding::{Account, Holding, Instance, Precedence, View};
+use crate::routes::rules::RouteRules;
 use crate::settings::{AddPath, ViewChoice};
 
 /// How long to look out for a post-policy view after the end of a pre-policy one.
 const SECOND_VIEW_WAIT: Duration = Duration::from_secs(1);
-
-pub struct Connection {
-    /// Tells the session to end, and is its identity.
-    pub closer: Arc<Notify>,
-    pub since: Instant,
-    /// The router has sent all its tables.
-    pub settled: bool,
-    /// When it last showed that it is still sending them.
-    pub grew: Instant,
-    /// For each view, whether any unicast routes or End-of-RIB have come in it.
-    pub views_heard: [bool; 2],
-    pub sends_end_of_rib: bool,
-    /// A count of messages with routes that we do not keep, and when it began.
-    pub skipped: (u32, Instant),
-    pub malformed: Option<&'static str>,
-}
 
 pub struct Feed {
     pub source: IpAddr,
@@ -40,7 +25,7 @@ pub struct Feed {
     /// One for each routing instance that has its own.
     pub router_ids: Vec<Ipv4Addr>,
     pub peers: BTreeMap<(IpAddr, Instance), Peer>,
-    pub connection: Option<Connection>,
+    pub connection: Option<FeedConnection>,
     /// The tables in use, fresh or stale, are all that the router has.
     pub whole: bool,
     /// When the last connection that had settled was lost.
@@ -64,11 +49,11 @@ impl Feed {
         }
     }
 
-    fn router<'a>(&self, rules: &'a Rules) -> Option<&'a str> {
+    fn router<'a>(&self, rules: &'a RouteRules) -> Option<&'a str> {
         rules.name_session(self.source, self.sys_name.as_deref(), &self.router_ids)
     }
 
-    pub fn name(&self, rules: &Rules) -> String {
+    pub fn name(&self, rules: &RouteRules) -> String {
         match (self.router(rules), &self.sys_name) {
             (Some(router), _) => router.to_owned(),
             (None, Some(sys_name)) => format!("{sys_name}@{}", self.source),
@@ -76,28 +61,19 @@ impl Feed {
         }
     }
 
-    pub fn choices(&self, rules: &Rules) -> (ViewChoice, AddPath) {
+    pub fn choices(&self, rules: &RouteRules) -> (ViewChoice, AddPath) {
         let entry = self.router(rules).and_then(|name| rules.router(name));
         let view = entry.and_then(|entry| entry.view).unwrap_or(rules.routes.view);
         (view, entry.and_then(|entry| entry.add_path).unwrap_or(rules.routes.add_path))
     }
 
     /// Takes a new connection. One that is still open is what a vanished router left behind.
-    pub fn connect(&mut self, closer: Arc<Notify>, rules: &Rules, now: Instant) {
+    pub fn connect(&mut self, closer: Arc<Notify>, rules: &RouteRules, now: Instant) {
         self.disconnect(rules, now);
-        self.connection = Some(Connection {
-            closer,
-            since: now,
-            settled: false,
-            grew: now,
-            views_heard: [false; 2],
-            sends_end_of_rib: false,
-            skipped: (0, now),
-            malformed: None,
-        });
+        self.connection = Some(FeedConnection::new(closer, now));
     }
 
-    pub fn disconnect(&mut self, rules: &Rules, now: Instant) {
+    pub fn disconnect(&mut self, rules: &RouteRules, now: Instant) {
         self.run_timers(now, rules);
         self.settle(now, rules, None);
         let Some(connection) = self.connection.take() else { return };
@@ -108,19 +84,19 @@ impl Feed {
         for peer in self.peers.values_mut() {
             if peer.counts_as_up() {
                 peer.ribs.iter_mut().for_each(|rib| rib.lose_connection(choice, now));
-                peer.state = State::Unconfirmed;
+                peer.state = PeerState::Unconfirmed;
             } else {
-                peer.state = State::Absent;
+                peer.state = PeerState::Absent;
             }
         }
     }
 
-    pub fn stale_time_is_over(&self, now: Instant, rules: &Rules) -> bool {
+    pub fn stale_time_is_over(&self, now: Instant, rules: &RouteRules) -> bool {
         self.lost.is_some_and(|lost| now - lost >= rules.routes.stale_time)
     }
 
     /// A returning router may wait before it sends its tables, and that silence must not sweep the stale ones.
-    fn awaits_tables(&self, now: Instant, rules: &Rules) -> bool {
+    fn awaits_tables(&self, now: Instant, rules: &RouteRules) -> bool {
         self.connection.as_ref().is_none_or(|connection| {
             self.lost.is_some()
                 && connection.views_heard == [false; 2]
@@ -128,7 +104,7 @@ impl Feed {
         })
     }
 
-    pub fn run_timers(&mut self, now: Instant, rules: &Rules) {
+    pub fn run_timers(&mut self, now: Instant, rules: &RouteRules) {
         if self.awaits_tables(now, rules) {
             if self.stale_time_is_over(now, rules) {
                 self.whole = false;
@@ -138,7 +114,7 @@ impl Feed {
         }
         let Some(connection) = &self.connection else { return };
         let (choice, _) = self.choices(rules);
-        for rib in self.peers.values_mut().filter(|peer| peer.state == State::Up).flat_map(|peer| &mut peer.ribs) {
+        for rib in self.peers.values_mut().filter(|peer| peer.state == PeerState::Up).flat_map(|peer| &mut peer.ribs) {
             rib.run_timers(now, connection, &rules.routes);
             rib.promote(choice, connection.views_heard[View::PostPolicy as usize]);
         }
@@ -146,13 +122,13 @@ impl Feed {
 
     /// Decides whether the router has sent all its tables, and then sweeps the neighbours that it has not told of.
     /// `every_link_told` is `None` when the connection is ending, so that there is nothing more to wait for.
-    pub fn settle(&mut self, now: Instant, rules: &Rules, every_link_told: Option<bool>) {
+    pub fn settle(&mut self, now: Instant, rules: &RouteRules, every_link_told: Option<bool>) {
         let Some(connection) = self.connection.as_ref().filter(|connection| !connection.settled) else { return };
         let (choice, _) = self.choices(rules);
-        let ribs = || self.peers.values().filter(|peer| peer.state == State::Up).flat_map(|peer| &peer.ribs);
+        let ribs = || self.peers.values().filter(|peer| peer.state == PeerState::Up).flat_map(|peer| &peer.ribs);
         let may_get_post_policy = |rib: &Rib| choice == ViewChoice::Auto && rib.expected && !rib.has_post_policy;
         // Some routers send each neighbour's Peer Up only after the previous neighbour's table.
-        let misses_neighbors = self.peers.values().any(|peer| peer.state == State::Unconfirmed);
+        let misses_neighbors = self.peers.values().any(|peer| peer.state == PeerState::Unconfirmed);
         let wait = match every_link_told {
             _ if misses_neighbors || self.peers.is_empty() => rules.routes.quiet_time,
             Some(false) => rules.routes.quiet_time,
@@ -164,8 +140,8 @@ impl Feed {
         if self.awaits_tables(now, rules) || !(is_done || timed_out) {
             return;
         }
-        for peer in self.peers.values_mut().filter(|peer| peer.state == State::Unconfirmed) {
-            peer.go_down(State::Absent, now);
+        for peer in self.peers.values_mut().filter(|peer| peer.state == PeerState::Unconfirmed) {
+            peer.go_down(PeerState::Absent, now);
         }
         self.connection.iter_mut().for_each(|connection| connection.settled = true);
         (self.whole, self.lost) = (true, None);
@@ -174,7 +150,7 @@ impl Feed {
         }
     }
 
-    pub fn account<'a>(&'a self, now: Instant, rules: &'a Rules) -> Account<'a> {
+    pub fn account<'a>(&'a self, now: Instant, rules: &'a RouteRules) -> Account<'a> {
         let (choice, _) = self.choices(rules);
         let malformed = self.connection.as_ref().and_then(|connection| connection.malformed);
         let warning = |fault| format!("an update was malformed: {fault}; if most are, check the `add_path` setting");
@@ -206,18 +182,18 @@ impl Feed {
     fn holding<'a>(&self, peer: &'a Peer, family: Family, choice: ViewChoice) -> Option<Holding<'a>> {
         let (rib, up) = (&peer.ribs[family.index()], peer.counts_as_up());
         let table = rib.table(choice).filter(|_| up);
-        let standing = match peer.state {
-            State::Down | State::Absent if self.connection.is_some() => Standing::Live,
-            State::Up if table.is_some() && rib.stale.is_none() => {
+        let precedence = match peer.state {
+            PeerState::Down | PeerState::Absent if self.connection.is_some() => Precedence::Live,
+            PeerState::Up if table.is_some() && rib.stale.is_none() => {
                 if rib.views.iter().any(|load| load.heard) {
-                    Standing::Live
+                    Precedence::Live
                 } else {
-                    Standing::Unmonitored
+                    Precedence::Unmonitored
                 }
             }
-            _ => Standing::Unsure,
+            _ => Precedence::Unsure,
         };
         let symptom = rib.symptom(family, choice);
-        (rib.expected || !up).then_some(Holding { neighbor: peer.neighbor, family, up, table, standing, symptom })
+        (rib.expected || !up).then_some(Holding { neighbor: peer.neighbor, family, up, table, precedence, symptom })
     }
 }

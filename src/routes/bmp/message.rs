@@ -42,20 +42,20 @@ pub fn frame_length(bytes: &[u8]) -> Result<Option<usize>, Hangup> {
     }
 }
 
-pub enum Message<'a> {
+pub enum BmpMessage<'a> {
     Initiation {
         sys_name: Option<String>,
         is_frr: bool,
     },
     Termination,
-    Peer(PeerHeader, Event<'a>),
+    Peer(PeerHeader, PeerEvent<'a>),
     /// Routes that say nothing about a link: Loc-RIB or Adj-RIB-Out.
     OtherRoutes,
     /// Statistics, mirroring, and types that are newer than this code.
     Other,
 }
 
-pub enum Event<'a> {
+pub enum PeerEvent<'a> {
     /// With the OPEN that the router sent and the one that it received, if they can be read.
     Up(Option<(Open, Open)>),
     Down,
@@ -89,32 +89,32 @@ impl PeerHeader {
     }
 }
 
-impl Message<'_> {
+impl BmpMessage<'_> {
     /// Reads one whole message, header included.
-    pub fn parse(frame: &[u8]) -> Option<Message<'_>> {
+    pub fn parse(frame: &[u8]) -> Option<BmpMessage<'_>> {
         let mut input = Cursor(frame);
         let [.., kind] = input.array::<HEADER_LENGTH>()?;
         let header = match kind {
             0 | 2 | 3 => PeerHeader::read(&mut input)?,
             4 => return Some(initiation(input)),
-            5 => return Some(Message::Termination),
-            _ => return Some(Message::Other),
+            5 => return Some(BmpMessage::Termination),
+            _ => return Some(BmpMessage::Other),
         };
         let outbound = header.flags & ADJ_RIB_OUT != 0;
         let event = match kind {
-            0 if outbound || header.instance.kind > LOCAL_INSTANCE => return Some(Message::OtherRoutes),
-            _ if header.instance.kind > LOCAL_INSTANCE => return Some(Message::Other),
-            0 => Event::Routes(bgp::read_message(&mut input).filter(|(kind, _)| *kind == bgp::UPDATE).map(|m| m.1)),
-            2 if outbound && input.u8() == Some(DECONFIGURED) => return Some(Message::Other),
-            2 => Event::Down,
+            0 if outbound || header.instance.kind > LOCAL_INSTANCE => return Some(BmpMessage::OtherRoutes),
+            _ if header.instance.kind > LOCAL_INSTANCE => return Some(BmpMessage::Other),
+            0 => PeerEvent::Routes(bgp::read_message(&mut input).filter(|(kind, _)| *kind == bgp::UPDATE).map(|m| m.1)),
+            2 if outbound && input.u8() == Some(DECONFIGURED) => return Some(BmpMessage::Other),
+            2 => PeerEvent::Down,
             // The OPENs follow the local address and the two ports.
-            _ => Event::Up(input.take(20).and_then(|_| Open::read(&mut input).zip(Open::read(&mut input)))),
+            _ => PeerEvent::Up(input.take(20).and_then(|_| Open::read(&mut input).zip(Open::read(&mut input)))),
         };
-        Some(Message::Peer(header, event))
+        Some(BmpMessage::Peer(header, event))
     }
 }
 
-fn initiation(mut input: Cursor<'_>) -> Message<'_> {
+fn initiation(mut input: Cursor<'_>) -> BmpMessage<'_> {
     let (mut sys_name, mut is_frr) = (None, false);
     while let (Some(kind), Some(value)) = (input.u16(), input.block(true)) {
         match kind {
@@ -127,5 +127,5 @@ fn initiation(mut input: Cursor<'_>) -> Message<'_> {
             _ => {}
         }
     }
-    Message::Initiation { sys_name, is_frr }
+    BmpMessage::Initiation { sys_name, is_frr }
 }

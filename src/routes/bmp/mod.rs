@@ -1,5 +1,6 @@
 //! The BMP station: sockets, their bytes as messages, and each router's neighbours.
 
+mod connection;
 mod events;
 mod feed;
 mod message;
@@ -16,14 +17,14 @@ use tokio::sync::Notify;
 
 pub use feed::Feed;
 pub use message::is_bmp;
-use message::{Event, MAX_MESSAGE, PeerHeader};
+use message::{MAX_MESSAGE, PeerEvent, PeerHeader};
 pub use server::serve_bmp;
 pub use session::Session;
 
-use super::faults::Cause;
+use super::faults::FeedFault;
 use super::holding::Account;
-use super::rules::Rules;
-use super::table::Full;
+use super::rules::RouteRules;
+use super::table::StoreFull;
 
 /// Why we end a connection.
 #[derive(Debug, thiserror::Error)]
@@ -39,7 +40,7 @@ pub enum Hangup {
     #[error("there are more than {0} neighbours; raise `routes.max_peers`")]
     PeerLimit(usize),
     #[error(transparent)]
-    Full(#[from] Full),
+    Full(#[from] StoreFull),
     #[error("its source is not in `routes.bmp_allow`")]
     NotAllowed,
     #[error("it sent no message")]
@@ -54,16 +55,16 @@ pub enum Hangup {
 
 impl Hangup {
     /// `None` where nothing went wrong.
-    fn cause(&self) -> Option<Cause> {
+    fn cause(&self) -> Option<FeedFault> {
         Some(match self {
-            Hangup::Version(_) => Cause::UnsupportedVersion,
-            Hangup::NotBmp(_) | Hangup::TooShort(_) => Cause::BrokenFraming,
-            Hangup::TooLarge(_) => Cause::MessageTooLarge,
-            Hangup::PeerLimit(_) => Cause::PeerLimit,
-            Hangup::Full(_) => Cause::RouteLimit,
-            Hangup::NotAllowed => Cause::NotAllowed,
-            Hangup::Silent => Cause::SilentClient,
-            Hangup::ConnectionLimit(_) => Cause::ConnectionLimit,
+            Hangup::Version(_) => FeedFault::UnsupportedVersion,
+            Hangup::NotBmp(_) | Hangup::TooShort(_) => FeedFault::BrokenFraming,
+            Hangup::TooLarge(_) => FeedFault::MessageTooLarge,
+            Hangup::PeerLimit(_) => FeedFault::PeerLimit,
+            Hangup::Full(_) => FeedFault::RouteLimit,
+            Hangup::NotAllowed => FeedFault::NotAllowed,
+            Hangup::Silent => FeedFault::SilentClient,
+            Hangup::ConnectionLimit(_) => FeedFault::ConnectionLimit,
             Hangup::Replaced | Hangup::Terminated => return None,
         })
     }
@@ -76,11 +77,11 @@ pub struct Station {
 }
 
 impl Station {
-    pub fn accounts<'a>(&'a self, now: Instant, rules: &'a Rules) -> impl Iterator<Item = Account<'a>> {
+    pub fn accounts<'a>(&'a self, now: Instant, rules: &'a RouteRules) -> impl Iterator<Item = Account<'a>> {
         self.feeds.iter().map(move |feed| feed.account(now, rules))
     }
 
-    pub fn run_timers(&mut self, now: Instant, rules: &Rules) {
+    pub fn run_timers(&mut self, now: Instant, rules: &RouteRules) {
         self.feeds.iter_mut().for_each(|feed| feed.run_timers(now, rules));
     }
 
@@ -90,7 +91,7 @@ impl Station {
     }
 
     /// Settles feeds whose tables are in, and forgets lost ones that no link depends on. `needed` holds positions.
-    pub fn judge(&mut self, now: Instant, rules: &Rules, every_link_told: bool, needed: &[usize]) {
+    pub fn judge(&mut self, now: Instant, rules: &RouteRules, every_link_told: bool, needed: &[usize]) {
         self.feeds.iter_mut().for_each(|feed| feed.settle(now, rules, Some(every_link_told)));
         let mut positions = 0..;
         self.feeds.retain(|feed| {
@@ -99,7 +100,7 @@ impl Station {
         });
     }
 
-    pub fn close_forbidden(&self, rules: &Rules) {
+    pub fn close_forbidden(&self, rules: &RouteRules) {
         let forbidden = self.feeds.iter().filter(|feed| !rules.allows(feed.source));
         forbidden.filter_map(|feed| feed.connection.as_ref()).for_each(|connection| connection.closer.notify_one());
     }
@@ -117,9 +118,15 @@ impl Station {
 
     /// The feed that a new connection continues, judged by its first message about a neighbour. Routers behind one
     /// address differ in sysName or in BGP identifier.
-    fn recognise(&self, source: IpAddr, sys_name: Option<&str>, header: &PeerHeader, event: &Event) -> Option<usize> {
+    fn recognise(
+        &self,
+        source: IpAddr,
+        sys_name: Option<&str>,
+        header: &PeerHeader,
+        event: &PeerEvent,
+    ) -> Option<usize> {
         let router_id: Option<Ipv4Addr> = match event {
-            Event::Up(Some((sent, _))) => Some(sent.router_id),
+            PeerEvent::Up(Some((sent, _))) => Some(sent.router_id),
             _ => None,
         };
         let knows_neighbor = |feed: &Feed| feed.peers.contains_key(&(header.address, header.instance));
@@ -132,7 +139,7 @@ impl Station {
     }
 
     /// Adds a feed. Lost ones make way, those that no link names first, so that their number stays bounded.
-    fn add(&mut self, feed: Feed, rules: &Rules) -> usize {
+    fn add(&mut self, feed: Feed, rules: &RouteRules) -> usize {
         if self.feeds.len() >= rules.routes.max_connections.saturating_mul(2) {
             let is_linked = |feed: &Feed| feed.peers.keys().any(|(address, _)| !rules.links_of(*address).is_empty());
             let lost = self.feeds.iter().enumerate().filter(|(_, feed)| feed.connection.is_none());

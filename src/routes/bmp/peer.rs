@@ -9,7 +9,7 @@ use crate::routes::bgp::Open;
 use crate::routes::holding::Neighbor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum State {
+pub enum PeerState {
     Up,
     /// This connection has said that it is down.
     Down,
@@ -22,7 +22,7 @@ pub enum State {
 pub struct Peer {
     pub neighbor: Neighbor,
     pub local_as: Option<u32>,
-    pub state: State,
+    pub state: PeerState,
     /// It was up while the router sent its first tables.
     pub in_first_load: bool,
     /// For each view, whether the router has ever sent it, for any family.
@@ -37,7 +37,7 @@ impl Peer {
         Peer {
             neighbor: Neighbor { instance, address, asn, router_id, internal: false },
             local_as: None,
-            state: State::Absent,
+            state: PeerState::Absent,
             in_first_load: false,
             views_seen: [false; 2],
             ribs: Family::ALL.map(|_| Rib::new(now)),
@@ -45,13 +45,13 @@ impl Peer {
     }
 
     pub fn counts_as_up(&self) -> bool {
-        matches!(self.state, State::Up | State::Unconfirmed)
+        matches!(self.state, PeerState::Up | PeerState::Unconfirmed)
     }
 
     /// Some routers send a Peer Up for each family or view, so a repeat adds to what is known and flushes nothing.
     pub fn come_up(&mut self, header: &PeerHeader, opens: Option<&(Open, Open)>, now: Instant) {
-        if self.state != State::Up {
-            self.state = State::Up;
+        if self.state != PeerState::Up {
+            self.state = PeerState::Up;
             for rib in &mut self.ribs {
                 rib.restart(now);
                 (rib.expected, rib.negotiated_path_ids) = (rib.stale.is_some(), false);
@@ -70,7 +70,7 @@ impl Peer {
     }
 
     /// Routers send no withdrawals for a session that ends.
-    pub fn go_down(&mut self, state: State, now: Instant) {
+    pub fn go_down(&mut self, state: PeerState, now: Instant) {
         (self.state, self.in_first_load) = (state, false);
         for rib in &mut self.ribs {
             rib.restart(now);

@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use super::feed::Connection;
+use super::connection::FeedConnection;
 use crate::model::Family;
 use crate::routes::holding::View;
-use crate::routes::table::Table;
+use crate::routes::table::RouteTable;
 use crate::settings::{RouteSettings, ViewChoice};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Phase {
+pub enum LoadPhase {
     Loading,
     /// Taken as whole because it stopped growing, or took too long.
     Assumed,
@@ -18,9 +18,9 @@ pub enum Phase {
 }
 
 /// One view of an Adj-RIB-In.
-pub struct Load {
-    pub table: Table,
-    pub phase: Phase,
+pub struct ViewLoad {
+    pub table: RouteTable,
+    pub phase: LoadPhase,
     /// The router has sent something in this view since the neighbour came up.
     pub heard: bool,
     pub saw_withdrawals: bool,
@@ -29,17 +29,17 @@ pub struct Load {
     mark: (usize, Instant),
 }
 
-impl Load {
-    fn new(now: Instant) -> Load {
-        let table = Table::default();
-        Load { table, phase: Phase::Loading, heard: false, saw_withdrawals: false, began: now, mark: (0, now) }
+impl ViewLoad {
+    fn new(now: Instant) -> ViewLoad {
+        let table = RouteTable::default();
+        ViewLoad { table, phase: LoadPhase::Loading, heard: false, saw_withdrawals: false, began: now, mark: (0, now) }
     }
 
     /// Notes a change that is about to be made. Says whether it shows that a view taken as empty was only late.
     pub fn hear(&mut self, announces: bool, now: Instant) -> bool {
-        let late = self.phase == Phase::Assumed && (!self.heard || (announces && self.mark.0 == 0));
+        let late = self.phase == LoadPhase::Assumed && (!self.heard || (announces && self.mark.0 == 0));
         if late {
-            (self.phase, self.began, self.mark) = (Phase::Loading, now, (0, now));
+            (self.phase, self.began, self.mark) = (LoadPhase::Loading, now, (0, now));
         }
         self.heard = true;
         self.saw_withdrawals |= !announces;
@@ -53,13 +53,13 @@ impl Load {
         if grew {
             self.mark = (self.table.len(), now);
         }
-        grew && self.phase == Phase::Loading
+        grew && self.phase == LoadPhase::Loading
     }
 }
 
 pub struct Rib {
     /// By [`View`].
-    pub views: [Load; 2],
+    pub views: [ViewLoad; 2],
     /// The session carries this family.
     pub expected: bool,
     pub negotiated_path_ids: bool,
@@ -67,18 +67,18 @@ pub struct Rib {
     /// rejected gives no sign of it.
     pub has_post_policy: bool,
     /// The table in use when the connection was lost, until a new one is whole.
-    pub stale: Option<Table>,
+    pub stale: Option<RouteTable>,
 }
 
 impl Rib {
     pub fn new(now: Instant) -> Rib {
-        let views = View::ALL.map(|_| Load::new(now));
+        let views = View::ALL.map(|_| ViewLoad::new(now));
         Rib { views, expected: false, negotiated_path_ids: false, has_post_policy: false, stale: None }
     }
 
     /// Empties both views, for a new BGP session or BMP connection.
     pub fn restart(&mut self, now: Instant) {
-        self.views = View::ALL.map(|_| Load::new(now));
+        self.views = View::ALL.map(|_| ViewLoad::new(now));
     }
 
     pub fn chosen(&self, choice: ViewChoice) -> View {
@@ -89,45 +89,45 @@ impl Rib {
         }
     }
 
-    pub fn load(&self, choice: ViewChoice) -> &Load {
+    pub fn load(&self, choice: ViewChoice) -> &ViewLoad {
         &self.views[self.chosen(choice) as usize]
     }
 
     pub fn is_loading(&self, choice: ViewChoice) -> bool {
-        self.expected && self.load(choice).phase == Phase::Loading
+        self.expected && self.load(choice).phase == LoadPhase::Loading
     }
 
     /// The table to plan from.
-    pub fn table(&self, choice: ViewChoice) -> Option<&Table> {
+    pub fn table(&self, choice: ViewChoice) -> Option<&RouteTable> {
         let load = self.load(choice);
-        self.stale.as_ref().or((load.phase != Phase::Loading).then_some(&load.table))
+        self.stale.as_ref().or((load.phase != LoadPhase::Loading).then_some(&load.table))
     }
 
     pub fn routes(&self) -> usize {
-        self.views.iter().map(|load| &load.table).chain(&self.stale).map(Table::len).sum()
+        self.views.iter().map(|load| &load.table).chain(&self.stale).map(RouteTable::len).sum()
     }
 
     /// Keeps the table in use as stale, and drops the rest.
     pub fn lose_connection(&mut self, choice: ViewChoice, now: Instant) {
         let load = &mut self.views[self.chosen(choice) as usize];
-        if self.stale.is_none() && load.phase != Phase::Loading && self.expected {
+        if self.stale.is_none() && load.phase != LoadPhase::Loading && self.expected {
             self.stale = Some(std::mem::take(&mut load.table));
         }
         self.restart(now);
     }
 
     /// Ends loads that have gone quiet.
-    pub fn run_timers(&mut self, now: Instant, connection: &Connection, settings: &RouteSettings) {
+    pub fn run_timers(&mut self, now: Instant, connection: &FeedConnection, settings: &RouteSettings) {
         // IOS XR pauses between its neighbours' tables. A stale table can wait for its turn without holding anything up.
         let awaits_its_turn = connection.sends_end_of_rib
             && self.stale.as_ref().is_some_and(|stale| !stale.is_empty())
             && !self.views.iter().any(|load| load.heard);
-        for load in self.views.iter_mut().filter(|load| load.phase == Phase::Loading) {
+        for load in self.views.iter_mut().filter(|load| load.phase == LoadPhase::Loading) {
             // While the router sends all its tables, one is quiet only if all are.
             let grew = if connection.settled { load.mark.1 } else { connection.grew };
             let is_quiet = !awaits_its_turn && now - grew >= settings.quiet_time;
             if is_quiet || now - load.began >= settings.load_timeout {
-                load.phase = Phase::Assumed;
+                load.phase = LoadPhase::Assumed;
             }
         }
     }
@@ -135,10 +135,10 @@ impl Rib {
     /// Follows the views that the router sends, and sweeps the stale table once its successor is whole.
     pub fn promote(&mut self, choice: ViewChoice, feed_sends_post_policy: bool) {
         let [pre, post] = &self.views;
-        if post.phase != Phase::Loading && (post.heard || (pre.heard && !feed_sends_post_policy)) {
+        if post.phase != LoadPhase::Loading && (post.heard || (pre.heard && !feed_sends_post_policy)) {
             self.has_post_policy = post.heard;
         }
-        if self.load(choice).phase != Phase::Loading {
+        if self.load(choice).phase != LoadPhase::Loading {
             self.stale = None;
         }
     }
@@ -146,11 +146,12 @@ impl Rib {
     /// The known router fault that the views look like.
     pub fn symptom(&self, family: Family, choice: ViewChoice) -> Option<&'static str> {
         let [pre, post] = &self.views;
-        if pre.phase == Phase::Loading || (post.heard && post.phase == Phase::Loading) {
+        if pre.phase == LoadPhase::Loading || (post.heard && post.phase == LoadPhase::Loading) {
             return None;
         }
         let uses_post = self.chosen(choice) == View::PostPolicy;
-        let post_is_thin = post.saw_withdrawals && post.phase != Phase::Ended && post.table.len() * 2 < pre.table.len();
+        let post_is_thin =
+            post.saw_withdrawals && post.phase != LoadPhase::Ended && post.table.len() * 2 < pre.table.len();
         if pre.heard && pre.table.is_empty() && (!post.table.is_empty() || (!post.heard && pre.mark.0 == 0)) {
             Some("its pre-policy view is empty; on FRR that view needs `soft-reconfiguration inbound`")
         } else if uses_post && family == Family::Ipv6 && post_is_thin {

@@ -18,7 +18,7 @@ use tokio::task::{AbortHandle, JoinSet};
 
 use super::{Hangup, Session};
 use crate::routes::Routes;
-use crate::routes::faults::Cause;
+use crate::routes::faults::FeedFault;
 
 const BUFFER: usize = 256 << 10;
 const READS_PER_TURN: usize = 4;
@@ -29,7 +29,7 @@ const KEEPALIVE: TcpKeepalive =
 /// Lets a shortage of file descriptors pass.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(250);
 
-struct Client {
+struct BmpClient {
     source: IpAddr,
     has_spoken: Arc<AtomicBool>,
     task: AbortHandle,
@@ -40,12 +40,12 @@ pub async fn serve_bmp(routes: Arc<Routes>, listener: TcpListener) {
     let (decoder, turns) = mpsc::channel();
     tokio::task::spawn_blocking(move || decode(&turns));
     let mut tasks = JoinSet::new();
-    let mut clients = VecDeque::<Client>::new();
+    let mut clients = VecDeque::<BmpClient>::new();
     loop {
         let (stream, source) = match listener.accept().await {
             Ok((stream, address)) => (stream, address.ip().to_canonical()),
             Err(error) => {
-                routes.faults.report(Cause::AcceptFailed, Instant::now(), format_args!("accepting BMP: {error}"));
+                routes.faults.report(FeedFault::AcceptFailed, Instant::now(), format_args!("accepting BMP: {error}"));
                 tokio::time::sleep(ACCEPT_PAUSE).await;
                 continue;
             }
@@ -58,12 +58,12 @@ pub async fn serve_bmp(routes: Arc<Routes>, listener: TcpListener) {
         }
         let has_spoken = Arc::new(AtomicBool::new(false));
         let task = tasks.spawn(serve(routes.clone(), stream, source, decoder.clone(), has_spoken.clone()));
-        clients.push_back(Client { source, has_spoken, task });
+        clients.push_back(BmpClient { source, has_spoken, task });
     }
 }
 
 /// At the limit, the oldest client that has yet to send a message makes way.
-fn admit(routes: &Routes, source: IpAddr, clients: &mut VecDeque<Client>) -> Result<(), Hangup> {
+fn admit(routes: &Routes, source: IpAddr, clients: &mut VecDeque<BmpClient>) -> Result<(), Hangup> {
     let rules = routes.rules.load();
     if !rules.allows(source) {
         return Err(Hangup::NotAllowed);
@@ -85,21 +85,21 @@ fn report(routes: &Routes, source: IpAddr, hangup: &Hangup) {
     }
 }
 
-enum End {
+enum SocketEnd {
     Closed(Option<io::Error>),
     Hangup(Hangup),
 }
 
-type Connection = (TcpStream, Session);
+type OpenSocket = (TcpStream, Session);
 /// A connection with data to read, and where to hand it back.
-type Turn = (Connection, oneshot::Sender<(Connection, Result<(), End>)>);
+type DecoderTurn = (OpenSocket, oneshot::Sender<(OpenSocket, Result<(), SocketEnd>)>);
 
 /// Never writes and never half-closes: IOS XR takes that as the end of the session.
 async fn serve(
     routes: Arc<Routes>,
     stream: TcpStream,
     source: IpAddr,
-    decoder: mpsc::Sender<Turn>,
+    decoder: mpsc::Sender<DecoderTurn>,
     has_spoken: Arc<AtomicBool>,
 ) {
     if let Err(error) = SockRef::from(&stream).set_tcp_keepalive(&KEEPALIVE) {
@@ -112,10 +112,10 @@ async fn serve(
         tokio::select! {
             biased;
             () = closer.notified() => {
-                break End::Hangup(if routes.rules.load().allows(source) { Hangup::Replaced } else { Hangup::NotAllowed });
+                break SocketEnd::Hangup(if routes.rules.load().allows(source) { Hangup::Replaced } else { Hangup::NotAllowed });
             }
-            () = tokio::time::sleep_until(deadline), if connection.1.messages() == 0 => break End::Hangup(Hangup::Silent),
-            ready = connection.0.readable() => if let Err(error) = ready { break End::Closed(Some(error)) },
+            () = tokio::time::sleep_until(deadline), if connection.1.messages() == 0 => break SocketEnd::Hangup(Hangup::Silent),
+            ready = connection.0.readable() => if let Err(error) = ready { break SocketEnd::Closed(Some(error)) },
         }
         let (reply, turn) = oneshot::channel();
         let Ok(()) = decoder.send((connection, reply)) else { return };
@@ -129,10 +129,10 @@ async fn serve(
         }
     };
     match end {
-        End::Hangup(hangup) => report(&routes, source, &hangup),
+        SocketEnd::Hangup(hangup) => report(&routes, source, &hangup),
         // A health check connects and leaves.
-        End::Closed(_) if connection.1.messages() == 0 => {}
-        End::Closed(error) => {
+        SocketEnd::Closed(_) if connection.1.messages() == 0 => {}
+        SocketEnd::Closed(error) => {
             let reason = error.map_or("the router closed it".to_owned(), |error| error.to_string());
             tracing::warn!("BMP session from {source} is lost, and its routes are stale: {reason}");
         }
@@ -140,7 +140,7 @@ async fn serve(
 }
 
 /// Ends with the listener and its connections.
-fn decode(turns: &mpsc::Receiver<Turn>) {
+fn decode(turns: &mpsc::Receiver<DecoderTurn>) {
     let mut buffer = vec![0; BUFFER];
     for (mut connection, reply) in turns {
         let result = take_turn(&connection.0, &mut connection.1, &mut buffer);
@@ -149,13 +149,13 @@ fn decode(turns: &mpsc::Receiver<Turn>) {
     }
 }
 
-fn take_turn(stream: &TcpStream, session: &mut Session, buffer: &mut [u8]) -> Result<(), End> {
+fn take_turn(stream: &TcpStream, session: &mut Session, buffer: &mut [u8]) -> Result<(), SocketEnd> {
     for _ in 0..READS_PER_TURN {
         match stream.try_read(buffer) {
-            Ok(0) => return Err(End::Closed(None)),
-            Ok(length) => session.receive(&buffer[..length], Instant::now()).map_err(End::Hangup)?,
+            Ok(0) => return Err(SocketEnd::Closed(None)),
+            Ok(length) => session.receive(&buffer[..length], Instant::now()).map_err(SocketEnd::Hangup)?,
             Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
-            Err(error) => return Err(End::Closed(Some(error))),
+            Err(error) => return Err(SocketEnd::Closed(Some(error))),
         }
     }
     Ok(())

@@ -6,10 +6,10 @@ use std::time::Instant;
 
 use tokio::sync::Notify;
 
-use super::events::Context;
-use super::message::{HEADER_LENGTH, Message, frame_length};
+use super::events::MessageContext;
+use super::message::{BmpMessage, HEADER_LENGTH, frame_length};
 use super::{Feed, Hangup, Station};
-use crate::routes::faults::Cause;
+use crate::routes::faults::FeedFault;
 use crate::routes::{RECLAIM_STEP, Routes};
 
 /// How many bytes to apply before letting others have the locks: a few milliseconds at most.
@@ -88,7 +88,7 @@ impl Session {
             return Err(Hangup::Replaced);
         }
         let peers: usize = station.feeds.iter().map(|feed| feed.peers.len()).sum();
-        let mut context = Context {
+        let mut context = MessageContext {
             store,
             rules: &rules,
             faults: &routes.faults,
@@ -113,24 +113,24 @@ impl Session {
         frame: &[u8],
         station: &mut Station,
         position: &mut Option<usize>,
-        context: &mut Context<'_>,
+        context: &mut MessageContext<'_>,
     ) -> Result<(), Hangup> {
         let (now, rules) = (context.now, context.rules);
         self.messages += 1;
-        let Some(message) = Message::parse(frame) else {
+        let Some(message) = BmpMessage::parse(frame) else {
             let message = format_args!("{}: skipping a message that is too short for its peer header", self.source);
-            context.faults.report(Cause::MalformedMessage, now, message);
+            context.faults.report(FeedFault::MalformedMessage, now, message);
             return Ok(());
         };
         if position.is_none() {
             *position = self.bind(&message, station, context);
         }
         let Some(feed) = position.map(|at| &mut station.feeds[at]) else {
-            return if matches!(message, Message::Termination) { Err(Hangup::Terminated) } else { Ok(()) };
+            return if matches!(message, BmpMessage::Termination) { Err(Hangup::Terminated) } else { Ok(()) };
         };
         (feed.messages, feed.last_message) = (feed.messages + 1, now);
         match message {
-            Message::Peer(header, event) => {
+            BmpMessage::Peer(header, event) => {
                 let known_ids = feed.router_ids.len();
                 feed.apply(&header, &event, context)?;
                 // The identifier may be what names the router.
@@ -138,25 +138,30 @@ impl Session {
                     context.add_path = feed.choices(rules).1;
                 }
             }
-            Message::OtherRoutes => feed.connection.iter_mut().for_each(|connection| connection.skip_routes(now)),
-            Message::Termination => return Err(Hangup::Terminated),
-            Message::Initiation { .. } | Message::Other => {}
+            BmpMessage::OtherRoutes => feed.connection.iter_mut().for_each(|connection| connection.skip_routes(now)),
+            BmpMessage::Termination => return Err(Hangup::Terminated),
+            BmpMessage::Initiation { .. } | BmpMessage::Other => {}
         }
         Ok(())
     }
 
     /// Finds or makes this connection's feed, as soon as a message shows which it is.
-    fn bind(&mut self, message: &Message<'_>, station: &mut Station, context: &mut Context<'_>) -> Option<usize> {
+    fn bind(
+        &mut self,
+        message: &BmpMessage<'_>,
+        station: &mut Station,
+        context: &mut MessageContext<'_>,
+    ) -> Option<usize> {
         let known = match message {
-            Message::Initiation { sys_name, is_frr } => {
+            BmpMessage::Initiation { sys_name, is_frr } => {
                 (self.sys_name, self.is_frr, context.is_frr) = (sys_name.clone(), *is_frr, *is_frr);
                 if station.namesakes(self.source, sys_name.as_deref()).next().is_some() {
                     return None;
                 }
                 None
             }
-            Message::Peer(header, event) => station.recognise(self.source, self.sys_name.as_deref(), header, event),
-            Message::Termination | Message::OtherRoutes | Message::Other => return None,
+            BmpMessage::Peer(header, event) => station.recognise(self.source, self.sys_name.as_deref(), header, event),
+            BmpMessage::Termination | BmpMessage::OtherRoutes | BmpMessage::Other => return None,
         };
         let (rules, now) = (context.rules, context.now);
         let position = known.unwrap_or_else(|| station.add(Feed::new(self.source, self.sys_name.clone(), now), rules));

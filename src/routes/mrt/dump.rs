@@ -5,16 +5,16 @@ use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
 
-use super::label::Label;
+use super::label::TableLabel;
 use crate::routes::FeedStatus;
 use crate::routes::bgp::Path;
-use crate::routes::holding::{Account, Holding, Neighbor, Standing, View};
-use crate::routes::rules::Rules;
-use crate::routes::table::Table;
+use crate::routes::holding::{Account, Holding, Neighbor, Precedence, View};
+use crate::routes::rules::RouteRules;
+use crate::routes::table::RouteTable;
 
 pub struct DumpPeer {
     pub neighbor: Neighbor,
-    pub table: Table,
+    pub table: RouteTable,
     /// A dump lists sessions in any state, so only routes show that one is up.
     pub up: bool,
     /// The local preference of all its routes in the table, if they share one. Updates are logged before import
@@ -23,7 +23,7 @@ pub struct DumpPeer {
 }
 
 impl DumpPeer {
-    pub fn new(neighbor: Neighbor, table: Table) -> DumpPeer {
+    pub fn new(neighbor: Neighbor, table: RouteTable) -> DumpPeer {
         let paths = table.paths().pages().flat_map(|(_, page)| page);
         let preferences: HashSet<u32> = paths.filter_map(Path::unaided_local_pref).collect();
         let local_pref = preferences.iter().next().copied().filter(|_| preferences.len() == 1);
@@ -33,7 +33,7 @@ impl DumpPeer {
 
 /// One family of one table.
 pub struct DumpTable {
-    pub label: Label,
+    pub label: TableLabel,
     pub view: View,
     pub peers: Vec<DumpPeer>,
     /// Where an index lists an address twice, the entry that has routes.
@@ -41,7 +41,7 @@ pub struct DumpTable {
 }
 
 impl DumpTable {
-    pub fn new(mut label: Label, view: View, peers: Vec<DumpPeer>) -> DumpTable {
+    pub fn new(mut label: TableLabel, view: View, peers: Vec<DumpPeer>) -> DumpTable {
         let mut positions = HashMap::default();
         for (position, peer) in peers.iter().enumerate() {
             let address = peer.neighbor.address;
@@ -77,7 +77,7 @@ impl Dump {
         }
     }
 
-    pub fn account<'a>(&'a self, now: Instant, rules: &Rules) -> Account<'a> {
+    pub fn account<'a>(&'a self, now: Instant, rules: &RouteRules) -> Account<'a> {
         let is_outranked = |table: &DumpTable| {
             self.tables.iter().any(|other| other.label.family == table.label.family && other.view > table.view)
         };
@@ -89,7 +89,7 @@ impl Dump {
                 family,
                 up: peer.up,
                 table: peer.up.then_some(&peer.table),
-                standing: Standing::Dump,
+                precedence: Precedence::Dump,
                 symptom: None,
             }));
         }

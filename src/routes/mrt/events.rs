@@ -7,18 +7,18 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 
 use super::dump::{Dump, DumpPeer, DumpTable};
-use super::label::Label;
-use super::record::{Event, Raw, Reader, Record};
+use super::label::TableLabel;
+use super::record::{MrtReader, MrtRecord, RawRecord, SessionEvent};
 use super::tables::MAX_NEIGHBORS;
 use crate::model::Family;
 use crate::routes::RouteError;
 use crate::routes::bgp::{self, Sender, Update};
 use crate::routes::holding::View;
-use crate::routes::rules::Rules;
-use crate::routes::table::{Store, Table};
+use crate::routes::rules::RouteRules;
+use crate::routes::table::{PrefixStore, RouteTable};
 
 /// A file with events in it.
-pub struct Log<'a> {
+pub struct UpdateLog<'a> {
     pub path: &'a Path,
     pub age: Duration,
     pub first_second: u32,
@@ -30,19 +30,19 @@ pub struct Log<'a> {
 
 /// Merges the logs by time. Each is opened only when its turn comes.
 pub fn replay(
-    logs: &mut [Log<'_>],
+    logs: &mut [UpdateLog<'_>],
     dumps: &mut Vec<Dump>,
-    rules: &Rules,
-    store: &Mutex<Store>,
+    rules: &RouteRules,
+    store: &Mutex<PrefixStore>,
 ) -> Result<(), RouteError> {
-    let mut queue: BTreeMap<_, Option<(Reader<'_>, Raw)>> =
+    let mut queue: BTreeMap<_, Option<(MrtReader<'_>, RawRecord)>> =
         logs.iter().enumerate().map(|(position, log)| (((log.first_second, 0), position), None)).collect();
     while let Some(((_, position), opened)) = queue.pop_first() {
         let log = &mut logs[position];
         let mut reader = match opened {
-            None => Reader::open(log.path)?,
+            None => MrtReader::open(log.path)?,
             Some((reader, raw)) => {
-                if let Record::Event(event) = raw.parse().map_err(|cause| reader.refuse(cause))? {
+                if let MrtRecord::Event(event) = raw.parse().map_err(|cause| reader.refuse(cause))? {
                     apply(&event, raw.time().0, log, dumps, rules, store).map_err(|cause| reader.refuse(cause))?;
                 }
                 reader
@@ -59,12 +59,12 @@ pub fn replay(
 }
 
 fn apply(
-    event: &Event<'_>,
+    event: &SessionEvent<'_>,
     time: u32,
-    log: &mut Log<'_>,
+    log: &mut UpdateLog<'_>,
     dumps: &mut Vec<Dump>,
-    rules: &Rules,
-    store: &Mutex<Store>,
+    rules: &RouteRules,
+    store: &Mutex<PrefixStore>,
 ) -> Result<(), String> {
     let address = event.neighbor.address;
     let Some(dump) = router_of(event, log, dumps) else { return Ok(()) };
@@ -73,7 +73,7 @@ fn apply(
     let Some(body) = event.update else {
         for table in dump.tables.iter_mut().filter(|table| table.label.time <= time) {
             if let Some(peer) = table.positions.get(&address).map(|&at| &mut table.peers[at]) {
-                (peer.table, peer.up) = (Table::default(), false);
+                (peer.table, peer.up) = (RouteTable::default(), false);
             }
         }
         return Ok(());
@@ -94,7 +94,7 @@ fn apply(
             continue;
         }
         let position = *table.positions.entry(address).or_insert_with(|| {
-            table.peers.push(DumpPeer::new(event.neighbor, Table::default()));
+            table.peers.push(DumpPeer::new(event.neighbor, RouteTable::default()));
             table.peers.len() - 1
         });
         if position >= MAX_NEIGHBORS {
@@ -110,7 +110,7 @@ fn apply(
 
 /// An event does not name its router. It belongs to the one that the settings give for its file, else to the one whose
 /// table lists its neighbour, else to the only one there is.
-fn router_of<'a>(event: &Event<'_>, log: &Log<'_>, dumps: &'a mut Vec<Dump>) -> Option<&'a mut Dump> {
+fn router_of<'a>(event: &SessionEvent<'_>, log: &UpdateLog<'_>, dumps: &'a mut Vec<Dump>) -> Option<&'a mut Dump> {
     let address = event.neighbor.address;
     let lists = |dump: &Dump| dump.tables.iter().any(|table| table.positions.contains_key(&address));
     let mut listing = (0..dumps.len()).filter(|&at| lists(&dumps[at]));
@@ -134,12 +134,17 @@ fn router_of<'a>(event: &Event<'_>, log: &Log<'_>, dumps: &'a mut Vec<Dump>) -> 
     dumps.get_mut(position)
 }
 
-fn table_for<'a>(dump: &'a mut Dump, event: &Event<'_>, family: Family, log: &Log<'_>) -> &'a mut DumpTable {
+fn table_for<'a>(
+    dump: &'a mut Dump,
+    event: &SessionEvent<'_>,
+    family: Family,
+    log: &UpdateLog<'_>,
+) -> &'a mut DumpTable {
     let candidates = dump.tables.iter().enumerate().filter(|(_, table)| table.label.family == Some(family));
     let best = candidates.max_by_key(|(_, table)| (table.positions.contains_key(&event.neighbor.address), table.view));
     let position = best.map(|(position, _)| position).unwrap_or_else(|| {
         dump.warn(format!("there are {} updates but no table before them, so older routes are missing", family.name()));
-        let label = Label { family: Some(family), ..Label::new(log.path, SystemTime::UNIX_EPOCH) };
+        let label = TableLabel { family: Some(family), ..TableLabel::new(log.path, SystemTime::UNIX_EPOCH) };
         dump.tables.push(DumpTable::new(label, View::PrePolicy, Vec::new()));
         dump.tables.len() - 1
     });

@@ -12,7 +12,7 @@ const LARGE: usize = 1000;
 
 /// One family of one table in a file.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Label {
+pub struct TableLabel {
     /// The router's name in the settings.
     pub router: Option<String>,
     /// The oldest format has none.
@@ -33,10 +33,10 @@ pub struct Label {
     pub neighbors: BTreeMap<IpAddr, usize>,
 }
 
-impl Label {
+impl TableLabel {
     /// An empty table of no known router.
-    pub fn new(file: &Path, modified: SystemTime) -> Label {
-        Label {
+    pub fn new(file: &Path, modified: SystemTime) -> TableLabel {
+        TableLabel {
             router: None,
             router_id: None,
             view: String::new(),
@@ -52,7 +52,7 @@ impl Label {
     }
 
     /// Whether this could be a later dump of the other's table.
-    pub fn follows(&self, other: &Label) -> bool {
+    pub fn follows(&self, other: &TableLabel) -> bool {
         let (same_router, identified) = match (&self.router, &other.router) {
             (Some(one), Some(another)) => (one == another, true),
             _ => (self.router_id == other.router_id, self.router_id.is_some()),
@@ -66,14 +66,14 @@ impl Label {
             && ((identified && (self.time != other.time || self.file == other.file)) || shares_neighbors())
     }
 
-    pub fn replaces(&self, other: &Label) -> bool {
-        let age = |label: &Label| (label.time, label.modified, label.file.clone(), label.ordinal);
+    pub fn replaces(&self, other: &TableLabel) -> bool {
+        let age = |label: &TableLabel| (label.time, label.modified, label.file.clone(), label.ordinal);
         self.follows(other) && age(self) > age(other)
     }
 
     /// A dump has no end marker, so one that is cut between records shows only by its size. A table also shrinks when
     /// it loses its largest neighbour, but that is a failure to report.
-    pub fn looks_cut(&self, earlier: &Label) -> bool {
+    pub fn looks_cut(&self, earlier: &TableLabel) -> bool {
         let largest = earlier.neighbors.iter().max_by_key(|(_, routes)| **routes);
         match self.family {
             None => earlier.prefixes > 0,
@@ -89,7 +89,7 @@ impl Label {
 
     /// Whether this shows that `suspect` was whole after all: it is a later dump of about that size, or the same one
     /// touched.
-    pub fn confirms(&self, suspect: &Label) -> bool {
+    pub fn confirms(&self, suspect: &TableLabel) -> bool {
         let margin = if self.time == suspect.time { 0 } else { suspect.prefixes / 10 };
         (self.file == suspect.file || self.follows(suspect))
             && self.family == suspect.family

@@ -15,28 +15,28 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 
 pub use dump::{Dump, DumpPeer, DumpTable};
-use events::Log;
-use label::Label;
+use events::UpdateLog;
+use label::TableLabel;
 pub use record::is_mrt;
-use tables::Contents;
+use tables::FileContents;
 
 use super::RouteError;
-use super::rules::Rules;
-use super::table::Store;
+use super::rules::RouteRules;
+use super::table::PrefixStore;
 
 /// Changes when a file does.
 #[derive(Clone, Copy, PartialEq)]
-struct Stamp {
+struct FileStamp {
     modified: SystemTime,
     length: u64,
     inode: u64,
 }
 
-impl Stamp {
-    fn of(path: &Path) -> Result<Stamp, RouteError> {
+impl FileStamp {
+    fn of(path: &Path) -> Result<FileStamp, RouteError> {
         let read = || {
             let metadata = path.metadata()?;
-            Ok(Stamp { modified: metadata.modified()?, length: metadata.len(), inode: metadata.ino() })
+            Ok(FileStamp { modified: metadata.modified()?, length: metadata.len(), inode: metadata.ino() })
         };
         read().map_err(|error: std::io::Error| RouteError::new(path, None, error))
     }
@@ -46,7 +46,7 @@ impl Stamp {
     }
 }
 
-pub struct Loaded {
+pub struct LoadedDumps {
     pub dumps: Vec<Dump>,
     /// Malformed routes and updates that no earlier load has counted.
     pub new_malformed: u64,
@@ -54,32 +54,32 @@ pub struct Loaded {
 
 /// Remembers enough between loads to skip replaced files, and to notice a table that is cut.
 #[derive(Default)]
-pub struct Loader {
-    files: HashMap<PathBuf, (Stamp, Contents)>,
+pub struct DumpLoader {
+    files: HashMap<PathBuf, (FileStamp, FileContents)>,
     /// The malformed routes and updates counted so far in each file.
     counted: HashMap<PathBuf, u64>,
-    accepted: Vec<Label>,
-    suspects: Vec<Label>,
+    accepted: Vec<TableLabel>,
+    suspects: Vec<TableLabel>,
 }
 
-impl Loader {
+impl DumpLoader {
     /// Shows `on_replace` each table that gives way to a newer one.
     pub fn load(
         &mut self,
         files: &[PathBuf],
-        rules: &Rules,
-        store: &Mutex<Store>,
+        rules: &RouteRules,
+        store: &Mutex<PrefixStore>,
         on_replace: &mut dyn FnMut(&DumpTable),
-    ) -> Result<Loaded, RouteError> {
-        let mut files = files.iter().map(|path| Ok((path, Stamp::of(path)?))).collect::<Result<Vec<_>, _>>()?;
+    ) -> Result<LoadedDumps, RouteError> {
+        let mut files = files.iter().map(|path| Ok((path, FileStamp::of(path)?))).collect::<Result<Vec<_>, _>>()?;
         // Newest first, so that older ones need not be read again.
         files.sort_by_key(|(path, stamp)| Reverse((stamp.modified, *path)));
         files.dedup_by_key(|(path, _)| *path);
         let mut remembered = std::mem::take(&mut self.files);
         let mut tables = Vec::new();
         for &(path, stamp) in &files {
-            let is_reusable = |(old, contents): &(Stamp, Contents)| {
-                let still_counts_for_nothing = |label: &Label| {
+            let is_reusable = |(old, contents): &(FileStamp, FileContents)| {
+                let still_counts_for_nothing = |label: &TableLabel| {
                     label.router.as_deref() == rules.name_dump(path, label.router_id) && is_replaced(label, &tables)
                 };
                 *old == stamp && contents.error.is_none() && contents.labels.iter().all(still_counts_for_nothing)
@@ -91,7 +91,7 @@ impl Loader {
                 };
                 let mut contents = tables::read(path, stamp.modified, rules, store, &mut keep);
                 // A file that was renamed over stays whole for its reader. A log of updates may grow.
-                let was_rewritten = Stamp::of(path).is_ok_and(|now| now != stamp && now.inode == stamp.inode);
+                let was_rewritten = FileStamp::of(path).is_ok_and(|now| now != stamp && now.inode == stamp.inode);
                 if was_rewritten && contents.events.is_none() {
                     contents.error = Some(RouteError::new(path, None, "it is still being written"));
                 }
@@ -143,14 +143,14 @@ impl Loader {
         &mut self,
         mut tables: Vec<DumpTable>,
         files: &[&PathBuf],
-        rules: &Rules,
-        store: &Mutex<Store>,
-    ) -> Result<Loaded, RouteError> {
+        rules: &RouteRules,
+        store: &Mutex<PrefixStore>,
+    ) -> Result<LoadedDumps, RouteError> {
         tables.sort_by_key(|DumpTable { label, .. }| (Reverse(label.router.clone()), label.router_id, label.family));
         let oldest_table = oldest_second(&tables).unwrap_or(0);
         let mut dumps: Vec<Dump> = Vec::new();
         for table in tables {
-            let Label { router, router_id, file, .. } = &table.label;
+            let TableLabel { router, router_id, file, .. } = &table.label;
             let is_its_router = |dump: &Dump| match (router, router_id) {
                 (Some(_), _) => dump.router == *router,
                 (None, Some(id)) => dump.router_ids.contains(id),
@@ -175,7 +175,7 @@ impl Loader {
             let (stamp, contents) = &self.files[*path];
             let (first_second, _) = contents.events.filter(|(_, last)| *last >= oldest_table)?;
             let (records, router) = (contents.records, rules.name_dump(path, None));
-            Some(Log { path, age: stamp.age(), first_second, records, router, malformed: 0 })
+            Some(UpdateLog { path, age: stamp.age(), first_second, records, router, malformed: 0 })
         });
         let mut logs: Vec<_> = logs.collect();
         events::replay(&mut logs, &mut dumps, rules, store)?;
@@ -184,7 +184,7 @@ impl Loader {
         let counted = self.files.iter().map(|(path, (_, contents))| (path.clone(), contents.malformed + in_log(path)));
         let before = std::mem::replace(&mut self.counted, counted.collect());
         let new = self.counted.iter().map(|(path, count)| count.saturating_sub(before.get(path).copied().unwrap_or(0)));
-        Ok(Loaded { dumps, new_malformed: new.sum() })
+        Ok(LoadedDumps { dumps, new_malformed: new.sum() })
     }
 }
 
@@ -192,7 +192,7 @@ fn oldest_second(tables: &[DumpTable]) -> Option<u32> {
     tables.iter().map(|table| table.label.time).min()
 }
 
-fn is_replaced(label: &Label, tables: &[DumpTable]) -> bool {
+fn is_replaced(label: &TableLabel, tables: &[DumpTable]) -> bool {
     tables.iter().any(|table| table.label.replaces(label))
 }
 

@@ -9,14 +9,14 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 
 use super::dump::{DumpPeer, DumpTable};
-use super::label::Label;
-use super::record::{Raw, Reader, Record, read_entry};
+use super::label::TableLabel;
+use super::record::{MrtReader, MrtRecord, RawRecord, read_entry};
 use crate::model::Family;
 use crate::routes::RouteError;
 use crate::routes::bgp::{Attributes, Sender};
 use crate::routes::holding::{Neighbor, View};
-use crate::routes::rules::Rules;
-use crate::routes::table::{Store, Table};
+use crate::routes::rules::RouteRules;
+use crate::routes::table::{PrefixStore, RouteTable};
 
 /// As many as a peer index holds.
 pub const MAX_NEIGHBORS: usize = 65_535;
@@ -27,9 +27,9 @@ const MAX_LISTED: usize = 500_000;
 
 /// What a file holds, without its routes.
 #[derive(Clone, Default)]
-pub struct Contents {
+pub struct FileContents {
     /// After an error, the last are those of the unfinished table.
-    pub labels: Vec<Label>,
+    pub labels: Vec<TableLabel>,
     /// The first and the last second of its updates and state changes.
     pub events: Option<(u32, u32)>,
     pub records: u64,
@@ -39,19 +39,19 @@ pub struct Contents {
 }
 
 /// A table that is being read.
-struct Section {
-    label: Label,
+struct TableInProgress {
+    label: TableLabel,
     view: View,
     local_as: Option<u32>,
-    neighbors: Vec<(Neighbor, [Table; 2])>,
-    legacy: Option<Legacy>,
+    neighbors: Vec<(Neighbor, [RouteTable; 2])>,
+    legacy: Option<LegacyIndex>,
     last_prefix: Option<IpNet>,
     prefixes: [usize; 2],
 }
 
 /// What stands in for the index in formats that have none.
 #[derive(Default)]
-struct Legacy {
+struct LegacyIndex {
     /// By address and AS.
     positions: HashMap<(IpAddr, u32), usize>,
     /// The last record's number and time.
@@ -61,11 +61,11 @@ struct Legacy {
 struct FileReader<'a> {
     path: &'a Path,
     modified: SystemTime,
-    rules: &'a Rules,
-    store: &'a Mutex<Store>,
+    rules: &'a RouteRules,
+    store: &'a Mutex<PrefixStore>,
     keep: &'a mut dyn FnMut(DumpTable) -> usize,
-    contents: Contents,
-    section: Option<Section>,
+    contents: FileContents,
+    section: Option<TableInProgress>,
     sections: usize,
     listed: usize,
 }
@@ -74,14 +74,14 @@ struct FileReader<'a> {
 pub fn read(
     path: &Path,
     modified: SystemTime,
-    rules: &Rules,
-    store: &Mutex<Store>,
+    rules: &RouteRules,
+    store: &Mutex<PrefixStore>,
     keep: &mut dyn FnMut(DumpTable) -> usize,
-) -> Contents {
-    let contents = Contents::default();
+) -> FileContents {
+    let contents = FileContents::default();
     let mut file = FileReader { path, modified, rules, store, keep, contents, section: None, sections: 0, listed: 0 };
     let mut read_all = || {
-        let mut reader = Reader::open(path)?;
+        let mut reader = MrtReader::open(path)?;
         while let Some(raw) = reader.next()? {
             file.take(&raw).map_err(|cause| reader.refuse(cause))?;
         }
@@ -93,14 +93,14 @@ pub fn read(
 }
 
 impl FileReader<'_> {
-    fn take(&mut self, raw: &Raw) -> Result<(), String> {
+    fn take(&mut self, raw: &RawRecord) -> Result<(), String> {
         let (time, _) = raw.time();
         self.contents.records += 1;
         match raw.parse()? {
-            Record::Index { router_id, view, neighbors } => {
+            MrtRecord::Index { router_id, view, neighbors } => {
                 self.start_section(time, Some(router_id).filter(|id| !id.is_unspecified()), view, neighbors)?;
             }
-            Record::Rib { prefix, shared_id, count, has_ids, mut entries } => {
+            MrtRecord::Rib { prefix, shared_id, count, has_ids, mut entries } => {
                 let section = self.section.as_mut().filter(|section| section.legacy.is_none());
                 let section = section.ok_or("routes come before any peer index; the start of the dump is missing")?;
                 let store = &mut *self.store.lock();
@@ -116,17 +116,17 @@ impl FileReader<'_> {
                     return Err("a record has bytes after its last route; the file is corrupt".to_owned());
                 }
             }
-            Record::Legacy { sequence, prefix, neighbor, attributes } => {
+            MrtRecord::Legacy { sequence, prefix, neighbor, attributes } => {
                 let (rules, store) = (self.rules, self.store);
                 let (section, position) = self.legacy_section(time, sequence, neighbor)?;
                 let kept = section.add(position, (prefix, None), attributes, rules, &mut store.lock())?;
                 self.contents.malformed += u64::from(!kept);
             }
-            Record::Event(_) => {
+            MrtRecord::Event(_) => {
                 let (first, last) = self.contents.events.unwrap_or((time, time));
                 self.contents.events = Some((first.min(time), last.max(time)));
             }
-            Record::Other => {}
+            MrtRecord::Other => {}
         }
         Ok(())
     }
@@ -137,7 +137,7 @@ impl FileReader<'_> {
         time: u32,
         sequence: Option<u16>,
         neighbor: Neighbor,
-    ) -> Result<(&mut Section, usize), String> {
+    ) -> Result<(&mut TableInProgress, usize), String> {
         let restarts = |(number, at): (u16, u32)| sequence == Some(0) && !matches!(number, 0 | u16::MAX) && time > at;
         let legacy = self.section.as_ref().and_then(|section| section.legacy.as_ref());
         let continues = legacy.is_some_and(|legacy| !legacy.last.is_some_and(restarts));
@@ -148,7 +148,7 @@ impl FileReader<'_> {
                 self.start_section(time, None, String::new(), Vec::new())?
             }
         };
-        let Legacy { positions, last } = section.legacy.get_or_insert_default();
+        let LegacyIndex { positions, last } = section.legacy.get_or_insert_default();
         *last = sequence.map(|number| (number, time));
         let position = *positions.entry((neighbor.address, neighbor.asn)).or_insert_with(|| {
             section.neighbors.push((neighbor, Default::default()));
@@ -166,7 +166,7 @@ impl FileReader<'_> {
         router_id: Option<Ipv4Addr>,
         view: String,
         neighbors: Vec<Neighbor>,
-    ) -> Result<&mut Section, String> {
+    ) -> Result<&mut TableInProgress, String> {
         self.finish_section();
         self.sections += 1;
         if self.sections > MAX_TABLES {
@@ -177,16 +177,16 @@ impl FileReader<'_> {
         }
         // OpenBGPD lists itself with its AS, and names its tables.
         let own = neighbors.iter().find(|neighbor| neighbor.address.is_unspecified() && neighbor.asn != 0);
-        Ok(self.section.insert(Section {
+        Ok(self.section.insert(TableInProgress {
             local_as: own.map(|own| own.asn),
             view: if view == "Adj-RIB-In" { View::PrePolicy } else { View::PostPolicy },
-            label: Label {
+            label: TableLabel {
                 router: self.rules.name_dump(self.path, router_id).map(str::to_owned),
                 router_id,
                 view,
                 time,
                 ordinal: self.sections,
-                ..Label::new(self.path, self.modified)
+                ..TableLabel::new(self.path, self.modified)
             },
             neighbors: neighbors.into_iter().map(|neighbor| (neighbor, Default::default())).collect(),
             legacy: None,
@@ -211,7 +211,7 @@ impl FileReader<'_> {
                 let internal = neighbor.internal || section.local_as == Some(neighbor.asn);
                 DumpPeer::new(Neighbor { internal, ..*neighbor }, std::mem::take(&mut tables[at]))
             });
-            let label = Label { family, prefixes: section.prefixes[at], ..section.label.clone() };
+            let label = TableLabel { family, prefixes: section.prefixes[at], ..section.label.clone() };
             let table = DumpTable::new(label, section.view, peers.collect());
             self.contents.labels.push(table.label.clone());
             if self.contents.error.is_none() {
@@ -221,15 +221,15 @@ impl FileReader<'_> {
     }
 }
 
-impl Section {
+impl TableInProgress {
     /// Says whether the route was kept.
     fn add(
         &mut self,
         position: usize,
         route: (IpNet, Option<u32>),
         attributes: &[u8],
-        rules: &Rules,
-        store: &mut Store,
+        rules: &RouteRules,
+        store: &mut PrefixStore,
     ) -> Result<bool, String> {
         let (neighbor, tables) = self
             .neighbors

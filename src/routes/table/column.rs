@@ -13,19 +13,19 @@ const DENSE_FROM: usize = 1024;
 #[derive(Clone)]
 pub enum Column {
     Sparse(Arc<HashMap<u32, u32>>),
-    Dense(Cells),
+    Dense(DenseCells),
 }
 
 /// A cell holds 0 for no route, or the path number plus one, or [`WIDE`] if that number is in `wide`.
 #[derive(Clone, Default)]
-pub struct Cells {
+pub struct DenseCells {
     narrow: Paged<u16>,
     wide: Paged<u32>,
 }
 
 const WIDE: u16 = u16::MAX;
 
-impl Cells {
+impl DenseCells {
     fn decode(&self, prefix: u32, cell: u16) -> Option<u32> {
         if cell == WIDE { Some(self.wide.get(prefix)) } else { cell.checked_sub(1).map(u32::from) }
     }
@@ -72,7 +72,7 @@ impl Column {
     /// Turns dense if that is smaller, given how many prefixes there are in all.
     pub fn fit(&mut self, prefixes: usize) {
         if matches!(self, Column::Sparse(map) if map.len() >= DENSE_FROM.max(prefixes / 8)) {
-            let sparse = std::mem::replace(self, Column::Dense(Cells::default()));
+            let sparse = std::mem::replace(self, Column::Dense(DenseCells::default()));
             sparse.for_each(|prefix, path| self.set(prefix, Some(path)));
         }
     }

@@ -1,6 +1,6 @@
 //! Routes in memory, at about two bytes each.
 //!
-//! A [`Store`] numbers every prefix once. A [`Table`] holds one neighbour's routes of one family and view, as a
+//! A [`PrefixStore`] numbers every prefix once. A [`RouteTable`] holds one neighbour's routes of one family and view, as a
 //! [`Column`] from prefix numbers to the numbers of its few distinct [`Path`]s. Columns are copied on write, page by
 //! page, so a snapshot is taken in microseconds. Dropping a table is as quick: the store lets go of its prefixes later,
 //! a little at a time.
@@ -32,10 +32,10 @@ const MAX_PREFIXES: usize = 16_000_000;
 
 /// Path numbers by prefix number and path id.
 type Alternatives = BTreeMap<(u32, u32), u32>;
-type Dropped = Arc<Mutex<Vec<(Family, Column, Alternatives)>>>;
+type DroppedTables = Arc<Mutex<Vec<(Family, Column, Alternatives)>>>;
 
 #[derive(Debug, thiserror::Error)]
-pub enum Full {
+pub enum StoreFull {
     #[error("there are more than {0} routes; raise `routes.max_routes`")]
     Routes(usize),
     #[error("there are more than {MAX_PREFIXES} distinct prefixes")]
@@ -43,18 +43,18 @@ pub enum Full {
 }
 
 /// What all tables share.
-pub struct Store {
+pub struct PrefixStore {
     prefixes: Dictionary,
-    dropped: Dropped,
+    dropped: DroppedTables,
     /// Counts dropped tables too, until they are reclaimed.
     routes: usize,
     pub max_routes: usize,
     clock: u64,
 }
 
-impl Store {
-    pub fn new(max_routes: usize) -> Store {
-        Store { prefixes: Default::default(), dropped: Dropped::default(), routes: 0, max_routes, clock: 0 }
+impl PrefixStore {
+    pub fn new(max_routes: usize) -> PrefixStore {
+        PrefixStore { prefixes: Default::default(), dropped: DroppedTables::default(), routes: 0, max_routes, clock: 0 }
     }
 
     pub fn numbering(&self) -> Numbering {
@@ -81,12 +81,12 @@ impl Store {
         !dropped.is_empty()
     }
 
-    fn make_room(&mut self) -> Result<(), Full> {
+    fn make_room(&mut self) -> Result<(), StoreFull> {
         loop {
             let full = if self.routes >= self.max_routes {
-                Full::Routes(self.max_routes)
+                StoreFull::Routes(self.max_routes)
             } else if self.prefixes.len() >= MAX_PREFIXES {
-                Full::Prefixes
+                StoreFull::Prefixes
             } else {
                 return Ok(());
             };
@@ -100,7 +100,7 @@ impl Store {
 
 /// One neighbour's routes of one family.
 #[derive(Default)]
-pub struct Table {
+pub struct RouteTable {
     /// The best path to each prefix.
     column: Column,
     /// Every path of the prefixes that came with path ids.
@@ -109,10 +109,10 @@ pub struct Table {
     len: usize,
     stamp: u64,
     /// Where the routes go when the table is dropped; set by the first route.
-    heir: Option<(Family, Dropped)>,
+    heir: Option<(Family, DroppedTables)>,
 }
 
-impl Table {
+impl RouteTable {
     /// How many distinct prefixes it holds.
     pub fn len(&self) -> usize {
         self.len
@@ -138,10 +138,10 @@ impl Table {
     /// Announces each prefix with `path`, or withdraws it.
     pub fn apply(
         &mut self,
-        store: &mut Store,
+        store: &mut PrefixStore,
         mut prefixes: impl Iterator<Item = (IpNet, Option<u32>)>,
         path: Option<&Path>,
-    ) -> Result<(), Full> {
+    ) -> Result<(), StoreFull> {
         let Some(path) = path else {
             prefixes.for_each(|(prefix, path_id)| self.withdraw(store, prefix, path_id));
             return Ok(());
@@ -153,7 +153,13 @@ impl Table {
         result
     }
 
-    fn announce(&mut self, store: &mut Store, prefix: IpNet, path_id: Option<u32>, path: u32) -> Result<(), Full> {
+    fn announce(
+        &mut self,
+        store: &mut PrefixStore,
+        prefix: IpNet,
+        path_id: Option<u32>,
+        path: u32,
+    ) -> Result<(), StoreFull> {
         let family = Family::of(prefix.addr());
         store.make_room()?;
         self.heir.get_or_insert_with(|| (family, store.dropped.clone()));
@@ -169,7 +175,7 @@ impl Table {
         Ok(())
     }
 
-    fn withdraw(&mut self, store: &mut Store, prefix: IpNet, path_id: Option<u32>) {
+    fn withdraw(&mut self, store: &mut PrefixStore, prefix: IpNet, path_id: Option<u32>) {
         let family = Family::of(prefix.addr());
         if let Some(number) = store.prefixes.find(&prefix) {
             self.forget_alternatives(store, number, path_id);
@@ -178,7 +184,7 @@ impl Table {
     }
 
     /// Forgets one path of a prefix, or all of them if there is no path id.
-    fn forget_alternatives(&mut self, store: &mut Store, prefix: u32, path_id: Option<u32>) {
+    fn forget_alternatives(&mut self, store: &mut PrefixStore, prefix: u32, path_id: Option<u32>) {
         let keys = (prefix, path_id.unwrap_or(0))..=(prefix, path_id.unwrap_or(u32::MAX));
         while let Some((&key, &path)) = self.alternatives.range(keys.clone()).next() {
             self.alternatives.remove(&key);
@@ -193,7 +199,7 @@ impl Table {
         paths.take(256).min_by_key(|&path| self.paths.values().get(path).merit())
     }
 
-    fn set_best(&mut self, store: &mut Store, family: Family, prefix: u32, new: Option<u32>) {
+    fn set_best(&mut self, store: &mut PrefixStore, family: Family, prefix: u32, new: Option<u32>) {
         let old = self.column.get(prefix);
         if old == new {
             return;
@@ -216,7 +222,7 @@ impl Table {
     }
 }
 
-impl Drop for Table {
+impl Drop for RouteTable {
     fn drop(&mut self) {
         if let Some((family, dropped)) = self.heir.take().filter(|_| self.len > 0) {
             dropped.lock().push((family, std::mem::take(&mut self.column), std::mem::take(&mut self.alternatives)));

@@ -18,8 +18,8 @@ fn contents(column: &Column, paths: &Paged<Path>, numbering: &Numbering) -> BTre
 #[test]
 fn tables_and_their_snapshots_agree_with_plain_maps() {
     let mut rng = fastrand::Rng::with_seed(4);
-    let mut store = Store::new(usize::MAX);
-    let mut tables: [(Table, Model); 3] = Default::default();
+    let mut store = PrefixStore::new(usize::MAX);
+    let mut tables: [(RouteTable, Model); 3] = Default::default();
     let mut earlier = Vec::new();
     for round in 0..24 {
         for (position, (table, model)) in tables.iter_mut().enumerate() {
@@ -56,7 +56,7 @@ fn tables_and_their_snapshots_agree_with_plain_maps() {
 
 #[test]
 fn churn_through_new_prefixes_and_paths_reuses_their_numbers() {
-    let (mut store, mut table) = (Store::new(usize::MAX), Table::default());
+    let (mut store, mut table) = (PrefixStore::new(usize::MAX), RouteTable::default());
     for number in 100..20_000 {
         let path = Path { med: number, ..Path::default() };
         table.apply(&mut store, [(prefix(number), None)].into_iter(), Some(&path)).unwrap();
@@ -78,10 +78,10 @@ fn a_dense_column_holds_path_numbers_of_any_size() {
 
 #[test]
 fn the_route_limit_does_not_count_dropped_tables() {
-    let mut store = Store::new(10);
+    let mut store = PrefixStore::new(10);
     let mut fill = |count| {
-        Table::default().apply(&mut store, (0..count).map(|number| (prefix(number), None)), Some(&Path::default()))
+        RouteTable::default().apply(&mut store, (0..count).map(|number| (prefix(number), None)), Some(&Path::default()))
     };
     assert!(fill(10).is_ok() && fill(10).is_ok());
-    assert!(matches!(fill(11), Err(Full::Routes(10))));
+    assert!(matches!(fill(11), Err(StoreFull::Routes(10))));
 }

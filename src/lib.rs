@@ -8,6 +8,7 @@
 //! the answer. `daemon` runs that cycle, keeps its result in `state`, takes orders from `control` and shows it all
 //! through `http`.
 
+mod billing;
 mod cli;
 mod clock;
 mod control;

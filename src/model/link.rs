@@ -3,7 +3,7 @@
 use std::ops::{BitAnd, BitOr, Sub};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use super::{DEFAULT_MAX_UTILIZATION, Tariff};
 
 /// The most links in one network; a [`LinkId`] is one byte.
 pub const MAX_LINKS: usize = 256;
@@ -27,10 +27,25 @@ impl LinkId {
 }
 
 /// Capacity towards one or more BGP neighbours.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Link {
     pub name: LinkName,
     pub capacity: f64,
+    /// The share of the capacity that the economy objective keeps to.
+    pub max_utilization: f64,
+    pub tariff: Tariff,
+}
+
+impl Link {
+    /// A free link with the usual limit.
+    pub fn new(name: LinkName, capacity: f64) -> Link {
+        Link { name, capacity, max_utilization: DEFAULT_MAX_UTILIZATION, tariff: Tariff::default() }
+    }
+
+    /// The load above which the economy objective counts traffic as excess.
+    pub fn limit(&self) -> f64 {
+        self.capacity * self.max_utilization
+    }
 }
 
 /// A set of links, iterated in id order.

@@ -1,5 +1,6 @@
 //! Plain data and its invariants: links, prefixes, the problem, its scenarios and a plan.
 
+mod economy;
 mod link;
 mod outcome;
 mod plan;
@@ -8,6 +9,7 @@ mod problem;
 mod scenario;
 mod units;
 
+pub use economy::{Contract, DEFAULT_MAX_UTILIZATION, Objective, Tariff};
 pub use link::{Link, LinkId, LinkName, LinkSet, MAX_LINKS};
 pub use outcome::{Balance, Evaluation, Outcome, Summary};
 pub use plan::{Plan, Ranking, Rankings};

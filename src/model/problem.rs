@@ -21,6 +21,7 @@ pub struct Network {
     pub max_failures: usize,
     /// The most prefixes that a plan may rank, not counting reserved ones.
     pub max_steered: Option<usize>,
+    pub objective: super::Objective,
 }
 
 impl Network {

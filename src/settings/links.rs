@@ -31,6 +31,15 @@ pub struct LinkSettings {
     /// The link's interface indices on that exporter.
     #[serde(default, deserialize_with = "values::list")]
     pub interfaces: Vec<u32>,
+    /// A month's price for each Mbit/s of the 95th percentile.
+    #[serde(default)]
+    pub price: Option<f64>,
+    /// The rate that is paid for in any case.
+    #[serde(default, deserialize_with = "values::optional_rate")]
+    pub commit: Option<Bps>,
+    /// Links that name one contract are billed on their sum. One of them gives its price and commit.
+    #[serde(default)]
+    pub contract: Option<LinkName>,
 }
 
 fn default_local_pref() -> u32 {
@@ -68,9 +77,13 @@ impl Settings {
         let named = self.risk_groups.iter().map(|risk| group(&risk.name, &|link| risk.links.contains(&link.name)));
         Network {
             risk_groups: routers.chain(named).filter(|group| !group.links.is_empty()).collect(),
-            links: links.iter().map(|link| Link { name: link.name.clone(), capacity: link.capacity.0 }).collect(),
+            links: links
+                .iter()
+                .map(|link| Link { tariff: self.tariff(link), ..Link::new(link.name.clone(), link.capacity.0) })
+                .collect(),
             max_failures: self.planner.max_failures,
             max_steered: Some(self.planner.max_steered),
+            objective: Default::default(),
         }
     }
 

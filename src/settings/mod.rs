@@ -3,6 +3,7 @@
 //! Each section has a file with its keys, their defaults and their checks. [`Settings::load`] applies the environment,
 //! makes paths absolute and runs every check, so the rest of the program can trust what it gets.
 
+mod billing;
 mod demand;
 mod error;
 mod links;
@@ -17,6 +18,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+pub use billing::*;
 pub use demand::*;
 pub use error::{SettingsError, suggest};
 use error::{SettingsFault, ensure};
@@ -39,6 +41,8 @@ pub struct Settings {
     pub demand: DemandSettings,
     #[serde(default)]
     pub planner: PlannerSettings,
+    #[serde(default)]
+    pub billing: BillingSettings,
     #[serde(default)]
     pub links: Vec<LinkSettings>,
     #[serde(default)]
@@ -94,6 +98,7 @@ impl Settings {
         settings.demand.anchor_paths(base);
         settings.policies.iter_mut().for_each(|policy| policy.anchor_paths(base));
         links::check(&settings)?;
+        billing::check(&settings)?;
         routes::check(&settings)?;
         demand::check(&settings)?;
         planner::check(&settings)?;

@@ -47,6 +47,10 @@ fn errors_name_the_key_and_the_fix() {
         ("::ffff:192.0.2.2", "192.0.2", "links[1].neighbors: \"192.0.2\" is not an IP address"),
         ("1e10", "0", "links[1].capacity: link \"b\" needs a capacity above zero"),
         ("100G", "100GB", "links[0].capacity: \"100GB\" could mean bytes"),
+        ("= 1e10", "= 1e10\nprice = -1", "links[1].price: it must be from 0"),
+        ("= 1e10", "= 1e10\ncommit = '2GB'", "links[1].commit: \"2GB\" could mean bytes"),
+        ("= 1e10", "= 1e10\ncontract = 'a'", "links[1].contract: \"a\" is also a link that is not on this contract"),
+        ("[demand]", "[billing]\nfirst_day = 31\n[demand]", "billing.first_day: it must be a day that every month has"),
         ("capacity = 1e10", "", "links[1]: the key `capacity` is missing"),
         ("\"b\"", "\"b+c\"", "links[1].name: \"b+c\" is unsafe"),
         ("\"b\"", "\"b\\\"; reject\"", "links[1].name"),
@@ -123,6 +127,19 @@ fn each_router_is_a_risk_group_and_may_reuse_a_neighbor_address() {
     let network = Settings::parse(&text, Path::new("/")).unwrap().network([LinkId(0), LinkId(2)].into_iter().collect());
     let groups: Vec<_> = network.risk_groups.iter().map(|group| (&*group.name, network.label(group.links))).collect();
     assert_eq!(groups, [("r1", "a+c".to_owned())]);
+}
+
+#[test]
+fn links_on_one_contract_share_its_price_and_commit() {
+    let parse = |on_a: &str, on_b: &str| {
+        let text = SMALLEST.replace("\"100G\"", &format!("1e11\n{on_a}")).replace("1e10", &format!("1e10\n{on_b}"));
+        Settings::parse(&text, Path::new("/")).map(|settings| settings.contracts()).map_err(|error| error.to_string())
+    };
+    let shared = parse("contract = 'both'", "contract = 'both'\nprice = 2\ncommit = '5G'").unwrap();
+    assert_eq!((shared.len(), shared[0].links.len(), shared[0].charge(1e9)), (1, 2, 10_000.0));
+    assert_eq!(&*parse("", "price = 2").unwrap()[0].name, "b");
+    let error = parse("contract = 'both'\nprice = 1", "contract = 'both'\nprice = 2").unwrap_err();
+    assert!(error.contains("links[0].price: link \"b\" gives this contract another"), "{error}");
 }
 
 #[test]

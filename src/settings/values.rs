@@ -36,6 +36,10 @@ pub(super) fn rate<'de, D: Deserializer<'de>>(input: D) -> Result<Bps, D::Error>
     .map_err(Error::custom)
 }
 
+pub(super) fn optional_rate<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Bps>, D::Error> {
+    rate(input).map(Some)
+}
+
 /// A list, or one value standing for a list of one.
 pub(super) fn list<'de, D: Deserializer<'de>, T: DeserializeOwned>(input: D) -> Result<Vec<T>, D::Error> {
     let items = match Value::deserialize(input)? {

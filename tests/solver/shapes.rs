@@ -188,8 +188,14 @@ fn assemble(network: Network, destinations: &[Destination]) -> Problem {
 /// Links named `e1`, `e2` and so on.
 pub fn network(capacities: impl IntoIterator<Item = f64>, max_failures: usize) -> Network {
     let links =
-        capacities.into_iter().zip(1..).map(|(capacity, number)| Link { name: format!("e{number}").into(), capacity });
-    Network { links: links.collect(), risk_groups: Vec::new(), max_failures, max_steered: None }
+        capacities.into_iter().zip(1..).map(|(capacity, number)| Link::new(format!("e{number}").into(), capacity));
+    Network {
+        links: links.collect(),
+        risk_groups: Vec::new(),
+        max_failures,
+        max_steered: None,
+        objective: Default::default(),
+    }
 }
 
 pub fn nth_prefix(place: usize) -> IpNet {

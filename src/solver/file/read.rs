@@ -25,12 +25,13 @@ pub struct ProblemFile {
 pub fn read_problem(input: impl Read) -> Result<ProblemFile, FileError> {
     let file: Document = read_json(input)?;
     check_version(file.version)?;
-    let links = file.links.into_iter().map(|link| Link { name: link.name.into(), capacity: link.capacity }).collect();
+    let links = file.links.into_iter().map(|link| Link::new(link.name.into(), link.capacity)).collect();
     let mut network = Network {
         links,
         risk_groups: vec![],
         max_failures: file.max_failures.unwrap_or(2),
         max_steered: file.max_steered,
+        objective: Default::default(),
     };
     // Faults in the links come first, since they would show up below as unknown names.
     ProblemBuilder::new(Network { max_failures: 0, ..network.clone() })?;

@@ -26,10 +26,12 @@ pub fn write_problem(problem: &Problem, out: impl Write) -> io::Result<()> {
         let reserved = problem.entries().filter(|(_, entry)| entry.reserved).count();
         write!(out, ",\"max_steered\":{}", limit.saturating_add(reserved))?;
     }
+    let links: Vec<_> =
+        network.links.iter().map(|link| json!({"name": link.name, "capacity": link.capacity})).collect();
     let groups = network.risk_groups.iter();
     let groups: Vec<_> =
         groups.map(|group| json!({"name": group.name, "links": network.names(group.links.iter())})).collect();
-    write!(out, ",\n\"links\":{},\n\"risk_groups\":{},\n\"prefixes\":[", json!(network.links), json!(groups))?;
+    write!(out, ",\n\"links\":{},\n\"risk_groups\":{},\n\"prefixes\":[", json!(links), json!(groups))?;
     let names = |links: &[LinkId]| links.iter().map(|link| &*network.links[link.index()].name).collect();
     for (id, entry) in problem.entries() {
         out.write_all(if id.index() == 0 { b"\n" } else { b",\n" })?;

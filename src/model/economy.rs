@@ -1,0 +1,78 @@
+//! What a plan is for, and what links cost.
+
+use std::sync::Arc;
+
+use super::{LinkId, LinkName, LinkSet, Network};
+
+/// The share of a link's capacity that the economy objective fills, unless it is told another.
+pub const DEFAULT_MAX_UTILIZATION: f64 = 0.9;
+
+/// What the search minimises.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Objective {
+    /// The score.
+    #[default]
+    Balance,
+    /// Excess, then spill, cost and detour, and only then the score. With `spill`, a ranking may cross tiers.
+    Economy { spill: bool },
+}
+
+impl Objective {
+    pub fn is_economy(self) -> bool {
+        self != Objective::Balance
+    }
+
+    pub fn may_spill(self) -> bool {
+        self == Objective::Economy { spill: true }
+    }
+}
+
+/// What a link's traffic costs. The default is free.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Tariff {
+    /// For one unit of demand.
+    pub price: f64,
+    /// The load that is paid for in any case.
+    pub commit: f64,
+    /// Links that name one contract are billed on their sum. Each has the price and the commit of the whole.
+    pub contract: Option<Arc<str>>,
+}
+
+/// Links that get one bill.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Contract {
+    /// The link's name, unless the links name a contract.
+    pub name: LinkName,
+    pub links: LinkSet,
+    pub price: f64,
+    pub commit: f64,
+}
+
+impl Contract {
+    /// The sum over the contract's links, given each link's load.
+    pub fn load(&self, loads: &[f64]) -> f64 {
+        self.links.iter().fold(0.0, |sum, link| sum + loads[link.index()])
+    }
+
+    /// The bill for this level of traffic.
+    pub fn charge(&self, level: f64) -> f64 {
+        self.price * level.max(self.commit)
+    }
+}
+
+impl Network {
+    /// A contract for each link or group of links with a price or a commit, in the order of the links.
+    pub fn contracts(&self) -> Vec<Contract> {
+        let mut contracts: Vec<Contract> = Vec::new();
+        for (id, link) in LinkId::first(self.links.len()).zip(&self.links) {
+            let Tariff { price, commit, ref contract } = link.tariff;
+            let name = contract.as_ref().unwrap_or(&link.name);
+            if let Some(shared) = contracts.iter_mut().find(|known| known.name == *name) {
+                shared.links.insert(id);
+            } else if price > 0.0 || commit > 0.0 {
+                contracts.push(Contract { name: name.clone(), links: LinkSet::from_iter([id]), price, commit });
+            }
+        }
+        contracts
+    }
+}

@@ -78,7 +78,7 @@ impl Cycle {
         let doubt_now = || self.demand.status(Instant::now()).doubt;
         let (earlier_doubt, inputs) = (doubt_now(), self.inputs(&current));
         let doubt = doubt_now().or(earlier_doubt);
-        let has_demand = !doubt.as_ref().is_some_and(|doubt| ["no_demand", "warming_up"].contains(&doubt.cause));
+        let has_demand = !doubt.as_ref().is_some_and(|doubt| ["no_demand", "warming_up"].contains(&doubt.cause.name()));
         let hold = self.hold.or(doubt.map(Hold::from));
         let links = inputs.routes.links();
         let posed = match (hold.clone(), PosedProblem::new(self.settings, Arc::new(inputs), links, &current)) {

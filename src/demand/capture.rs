@@ -11,7 +11,7 @@ use pcap_parser::traits::PcapNGPacketBlock;
 use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError};
 use serde::Serialize;
 
-use super::wire::{Decoded, Decoder, Protocol};
+use super::wire::{DecodedDatagram, Decoder, Protocol};
 
 /// Above the largest snap length that capture tools use.
 const MAX_BLOCK_BYTES: usize = 4 << 20;
@@ -36,7 +36,7 @@ pub enum CaptureError {
 
 /// Counts of flow records.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct Tally {
+pub struct RecordCounts {
     pub datagrams: u64,
     pub records: u64,
     /// As exported.
@@ -51,25 +51,25 @@ pub struct Tally {
 
 /// What one address exported.
 #[derive(Clone, Debug, Default, Serialize)]
-pub struct ExporterTally {
+pub struct CapturedExporter {
     pub protocols: BTreeSet<Protocol>,
     /// The first few, rounded.
     pub sampling_rates: BTreeSet<u64>,
     /// The first few.
     pub output_interfaces: BTreeSet<u32>,
     #[serde(flatten)]
-    pub tally: Tally,
+    pub tally: RecordCounts,
 }
 
 /// What a capture holds.
 #[derive(Debug, Default, Serialize)]
-pub struct Capture {
+pub struct FlowCapture {
     #[serde(flatten)]
-    pub total: Tally,
-    pub exporters: BTreeMap<IpAddr, ExporterTally>,
+    pub total: RecordCounts,
+    pub exporters: BTreeMap<IpAddr, CapturedExporter>,
 }
 
-impl Capture {
+impl FlowCapture {
     /// Whether a file that starts with these bytes is a capture.
     pub fn is_one(head: &[u8]) -> bool {
         matches!(
@@ -80,9 +80,9 @@ impl Capture {
         )
     }
 
-    pub fn read(input: impl Read + Send) -> Result<Capture, CaptureError> {
+    pub fn read(input: impl Read + Send) -> Result<FlowCapture, CaptureError> {
         const MAX_LISTED: usize = 64;
-        let mut capture = Capture::default();
+        let mut capture = FlowCapture::default();
         let mut decoders: BTreeMap<IpAddr, Decoder> = BTreeMap::new();
         let now = Instant::now();
         let packets = each_datagram(input, |source, datagram| {
@@ -105,8 +105,8 @@ impl Capture {
     }
 }
 
-impl Tally {
-    fn add(&mut self, decoded: &Decoded) {
+impl RecordCounts {
+    fn add(&mut self, decoded: &DecodedDatagram) {
         self.datagrams += 1;
         self.records += decoded.records.len() as u64;
         for record in &decoded.records {

@@ -19,16 +19,16 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
-pub use capture::Capture;
-use files::Files;
+pub use capture::FlowCapture;
+use files::DemandFiles;
 pub use files::{DemandError, FileDemand};
 pub use flows::FlowListener;
 use flows::Flows;
-pub use status::{DemandSnapshot, DemandStatus, Doubt, ExporterStatus};
+pub use status::{DemandSnapshot, DemandStatus, Doubt, DoubtCause, ExporterStatus};
 #[cfg(feature = "internals")]
 pub use {
     capture::each_datagram,
-    wire::{Decoded, Decoder, Fate, Fault, Protocol, Record},
+    wire::{DatagramFault, DecodedDatagram, Decoder, Fate, FlowRecord, Protocol},
 };
 
 use crate::model::PrefixIndex;
@@ -37,7 +37,7 @@ use crate::settings::{DemandSettings, Settings};
 /// Every source of demand.
 pub struct Demand {
     settings: ArcSwap<DemandSettings>,
-    files: Files,
+    files: DemandFiles,
     flows: Arc<Flows>,
 }
 
@@ -45,7 +45,7 @@ impl Demand {
     pub fn new(settings: &Settings) -> Demand {
         Demand {
             settings: ArcSwap::from_pointee(settings.demand.clone()),
-            files: Files::default(),
+            files: DemandFiles::default(),
             flows: Arc::new(Flows::new(settings)),
         }
     }
@@ -96,7 +96,7 @@ impl Demand {
         let files_have_traffic = self.files.report(&settings, now, &mut status);
         let no_flows = self.flows.report(now, &mut status);
         if let Some(no_flows) = no_flows.filter(|_| !files_have_traffic) {
-            let no_rates = || Doubt::new(Doubt::NO_DEMAND, "every rate in the demand files is zero");
+            let no_rates = || Doubt::new(DoubtCause::NoDemand, "every rate in the demand files is zero");
             status.doubt.get_or_insert_with(|| if settings.flow_listen.is_empty() { no_rates() } else { no_flows });
         }
         status

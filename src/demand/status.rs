@@ -55,22 +55,42 @@ pub struct ExporterStatus {
 }
 
 /// Why demand must not be planned from now.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Doubt {
-    /// One of the constants below.
-    pub cause: &'static str,
+    pub cause: DoubtCause,
     pub detail: String,
 }
 
 impl Doubt {
-    pub const NO_DEMAND: &str = "no_demand";
-    pub const WARMING_UP: &str = "warming_up";
-    pub const STALE: &str = "stale";
-    pub const EXPORTER_SILENT: &str = "exporter_silent";
-    pub const COLLAPSE: &str = "collapse";
-
-    pub(super) fn new(cause: &'static str, detail: impl Into<String>) -> Doubt {
+    pub(super) fn new(cause: DoubtCause, detail: impl Into<String>) -> Doubt {
         Doubt { cause, detail: detail.into() }
+    }
+}
+
+/// The kinds of [`Doubt`], gravest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DoubtCause {
+    NoDemand,
+    Stale,
+    ExporterSilent,
+    Collapse,
+    WarmingUp,
+}
+
+impl DoubtCause {
+    pub const ALL: [DoubtCause; 5] =
+        [Self::NoDemand, Self::Stale, Self::ExporterSilent, Self::Collapse, Self::WarmingUp];
+
+    /// The word for it in metrics and the API.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NoDemand => "no_demand",
+            Self::Stale => "stale",
+            Self::ExporterSilent => "exporter_silent",
+            Self::Collapse => "collapse",
+            Self::WarmingUp => "warming_up",
+        }
     }
 }
 

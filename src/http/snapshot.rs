@@ -118,7 +118,7 @@ impl Hold {
 
 impl From<Doubt> for Hold {
     fn from(doubt: Doubt) -> Hold {
-        Hold::new(doubt.cause, doubt.detail)
+        Hold::new(doubt.cause.name(), doubt.detail)
     }
 }
 

@@ -2,38 +2,38 @@
 
 use std::time::Instant;
 
-use evenkeel::internals::demand::{Decoded, Decoder, Fate, Fault, Record, encode};
+use evenkeel::internals::demand::{DatagramFault, DecodedDatagram, Decoder, Fate, FlowRecord, encode};
 
 use crate::support::{Border, flow};
 use crate::wire::*;
 
-fn decode(decoder: &mut Decoder, datagram: &[u8]) -> Decoded {
+fn decode(decoder: &mut Decoder, datagram: &[u8]) -> DecodedDatagram {
     decoder.decode(datagram, 4739, Instant::now())
 }
 
 /// The one record of the last datagram.
 #[track_caller]
-fn only_record(datagrams: &[Vec<u8>]) -> Record {
+fn only_record(datagrams: &[Vec<u8>]) -> FlowRecord {
     let mut decoder = Decoder::default();
     let decoded = datagrams.iter().map(|datagram| decode(&mut decoder, datagram)).reduce(|_, last| last).unwrap();
     assert_eq!((decoded.records.len(), &decoded.faults[..]), (1, &[][..]));
     decoded.records[0]
 }
 
-fn flow_with(more: &[Field]) -> Record {
+fn flow_with(more: &[Field]) -> FlowRecord {
     only_record(&[ipfix(0, &[record(256, &flow_fields(more))])])
 }
 
 #[test]
 fn netflow5_has_its_rate_in_the_header() {
-    let expected = Record {
+    let expected = FlowRecord {
         destination: Some([10, 1, 0, 1].into()),
         bytes: 1000,
         sampling_rate: Some(512.0),
         duration_ms: 3000,
         input: 9,
         output: 1,
-        ..Record::default()
+        ..FlowRecord::default()
     };
     assert_eq!(only_record(&[netflow5(0x4000 | 512)]), expected);
     assert_eq!(only_record(&[netflow5(0)]).sampling_rate, None);
@@ -154,14 +154,14 @@ fn two_processes_on_one_address_keep_their_own_templates() {
 #[test]
 fn faults_are_named() {
     for (datagram, fault) in [
-        (b"GET / HTTP/1.1".to_vec(), Fault::UnknownProtocol),
-        (netflow5(1)[..60].to_vec(), Fault::Cut),
-        (ipfix(0, &[record(256, &flow_fields(&[]))])[..40].to_vec(), Fault::Cut),
-        (ipfix(0, &[shorts(&[256, 0])]), Fault::Malformed),
-        (ipfix(0, &[data(256, &flow_fields(&[]))]), Fault::NoTemplate),
-        (ipfix(0, &[template(256, &[(1, vec![])])]), Fault::BadTemplate),
-        (ipfix(0, &[template(256, &vec![word(1, 0); 513])]), Fault::BadTemplate),
-        (netflow9(0, &[set(0, &shorts(&[256, 60_000, 1, 4]))]), Fault::BadTemplate),
+        (b"GET / HTTP/1.1".to_vec(), DatagramFault::UnknownProtocol),
+        (netflow5(1)[..60].to_vec(), DatagramFault::Cut),
+        (ipfix(0, &[record(256, &flow_fields(&[]))])[..40].to_vec(), DatagramFault::Cut),
+        (ipfix(0, &[shorts(&[256, 0])]), DatagramFault::Malformed),
+        (ipfix(0, &[data(256, &flow_fields(&[]))]), DatagramFault::NoTemplate),
+        (ipfix(0, &[template(256, &[(1, vec![])])]), DatagramFault::BadTemplate),
+        (ipfix(0, &[template(256, &vec![word(1, 0); 513])]), DatagramFault::BadTemplate),
+        (netflow9(0, &[set(0, &shorts(&[256, 60_000, 1, 4]))]), DatagramFault::BadTemplate),
     ] {
         let decoded = decode(&mut Decoder::default(), &datagram);
         assert_eq!((decoded.records, decoded.faults), (vec![], vec![fault]));
@@ -175,7 +175,7 @@ fn a_flood_of_templates_is_bounded_and_spares_those_in_use() {
     decode(&mut decoder, &ipfix(0, &[record(256, &fields)]));
     let flood: Vec<_> = (256..1256).map(|id| template(id, &fields)).collect();
     let faults: Vec<_> = (1..40).flat_map(|domain| decode(&mut decoder, &ipfix(domain, &flood)).faults).collect();
-    assert!(!faults.is_empty() && faults.iter().all(|&fault| fault == Fault::TemplateLimit));
+    assert!(!faults.is_empty() && faults.iter().all(|&fault| fault == DatagramFault::TemplateLimit));
     assert!(serde_json::to_value(decoder.learnt()).unwrap()["templates"].as_array().unwrap().len() <= 2048);
     assert_eq!(decode(&mut decoder, &ipfix(0, &[data(256, &fields)])).records.len(), 1);
 }

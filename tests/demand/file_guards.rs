@@ -34,7 +34,7 @@ impl Folder {
     }
 
     fn doubt_after(&self, seconds: u64) -> Option<&'static str> {
-        self.status_after(seconds).doubt.map(|doubt| doubt.cause)
+        self.status_after(seconds).doubt.map(|doubt| doubt.cause.name())
     }
 }
 

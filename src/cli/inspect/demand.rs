@@ -11,7 +11,7 @@ use serde::{Serialize, Serializer};
 
 use crate::cli::output::table;
 use crate::cli::{Failure, Format};
-use crate::demand::{Capture, FileDemand};
+use crate::demand::{FileDemand, FlowCapture};
 use crate::model::Bps;
 use crate::progress;
 use crate::settings::{DecimalMark, DemandSettings};
@@ -37,7 +37,7 @@ fn interval(text: &str) -> Result<Duration, String> {
 #[derive(Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 enum Report<'a> {
-    Flows(&'a Capture),
+    Flows(&'a FlowCapture),
     Demand {
         #[serde(serialize_with = "as_map")]
         prefixes: &'a [(IpNet, f64)],
@@ -53,7 +53,7 @@ pub fn run(path: &Path, options: &Options, format: Format) -> Result<(), Failure
     if is_capture(path) {
         let refuse = |error: &dyn Display| Failure::input(format!("{}: {error}", path.display()));
         let file = progress::open(path).map_err(|error| refuse(&error))?;
-        let capture = Capture::read(file).map_err(|error| refuse(&error))?;
+        let capture = FlowCapture::read(file).map_err(|error| refuse(&error))?;
         return format.print(&Report::Flows(&capture), || flows_table(&capture));
     }
     let settings =
@@ -67,10 +67,10 @@ fn is_capture(path: &Path) -> bool {
     let mut head = Vec::new();
     path.is_file()
         && File::open(path).and_then(|file| file.take(8).read_to_end(&mut head)).is_ok()
-        && Capture::is_one(&head)
+        && FlowCapture::is_one(&head)
 }
 
-fn flows_table(capture: &Capture) -> String {
+fn flows_table(capture: &FlowCapture) -> String {
     let rows = capture.exporters.iter().map(|(address, exporter)| {
         [
             address.to_string(),

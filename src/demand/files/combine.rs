@@ -6,8 +6,8 @@
 use foldhash::{HashMap, HashMapExt};
 use ipnet::IpNet;
 
-use super::error::{Cause, DemandError};
-use super::sample::{Amount, Sample, Span};
+use super::error::{DemandError, RefusalCause};
+use super::sample::{Amount, CountedTime, Sample};
 use crate::demand::statistic::summarise;
 use crate::settings::DemandSettings;
 
@@ -19,14 +19,14 @@ const MAX_INTERVAL_SPREAD: f64 = 10.0;
 const MAX_PMACCT_PERIOD_SECONDS: f64 = 2.0 * 3600.0;
 
 /// A sample, and the position of its file.
-type Filed = (usize, Sample);
+type FiledSample = (usize, Sample);
 
 /// Returns rates in bit/s, sorted, or an error with the position of the file at fault.
 pub(super) fn combine(
-    samples: Vec<Filed>,
+    samples: Vec<FiledSample>,
     settings: &DemandSettings,
 ) -> Result<Vec<(IpNet, f64)>, (usize, DemandError)> {
-    let (mut timed, untimed): (Vec<Filed>, Vec<Filed>) =
+    let (mut timed, untimed): (Vec<FiledSample>, Vec<FiledSample>) =
         samples.into_iter().partition(|(_, sample)| sample.time.is_some());
     let given = settings.file_interval.map(|interval| interval.as_secs_f64());
     let mut rates = Vec::with_capacity(untimed.len());
@@ -37,12 +37,12 @@ pub(super) fn combine(
     check_intervals(&timed)?;
     let interval = given.or_else(|| usual_gap(&timed)).or_else(|| until_written(&timed));
     let newest = timed.last().map_or(0.0, time);
-    let in_window = |period: &&[Filed]| {
+    let in_window = |period: &&[FiledSample]| {
         settings
             .window
             .is_none_or(|window| period.last().is_some_and(|last| newest - time(last) < window.as_secs_f64()))
     };
-    let periods: Vec<&[Filed]> = periods(&timed, interval).into_iter().filter(in_window).collect();
+    let periods: Vec<&[FiledSample]> = periods(&timed, interval).into_iter().filter(in_window).collect();
     let mut by_period = Vec::new();
     for (position, period) in periods.iter().enumerate() {
         for (file, sample) in *period {
@@ -66,14 +66,14 @@ pub(in crate::demand) fn add_up<K: Ord + Copy>(mut rates: Vec<(K, f64)>) -> Vec<
     rates
 }
 
-fn time((_, sample): &Filed) -> f64 {
+fn time((_, sample): &FiledSample) -> f64 {
     sample.time.unwrap_or_default()
 }
 
 fn seconds(sample: &Sample, interval: Option<f64>) -> Option<f64> {
     match sample.amount {
         Amount::Bps(_) => None,
-        Amount::Bits { over: Span::Stated(seconds), .. } => Some(seconds),
+        Amount::Bits { over: CountedTime::Stated(seconds), .. } => Some(seconds),
         Amount::Bits { .. } => interval,
     }
 }
@@ -86,37 +86,37 @@ fn rate(sample: &Sample, interval: Option<f64>) -> Option<f64> {
 }
 
 fn no_interval() -> DemandError {
-    Cause::Ambiguous.error(
+    RefusalCause::Ambiguous.error(
         "it counts bytes but does not say over what time; add an `interval` column, or give the time \
          (`demand.file_interval`, or `inspect --interval`)",
     )
 }
 
 /// Single flows start and end at any time, and adding up their rates would overstate demand.
-fn check_intervals(timed: &[Filed]) -> Result<(), (usize, DemandError)> {
+fn check_intervals(timed: &[FiledSample]) -> Result<(), (usize, DemandError)> {
     let mut ranges: HashMap<usize, (f64, f64)> = HashMap::new();
     for (file, seconds) in timed.iter().filter_map(|(file, sample)| Some((*file, seconds(sample, None)?))) {
         let (shortest, longest) = ranges.entry(file).or_insert((seconds, seconds));
         (*shortest, *longest) = (shortest.min(seconds), longest.max(seconds));
         if *longest > *shortest * MAX_INTERVAL_SPREAD {
             let why = format!("its rows cover from {shortest} to {longest} seconds, like single flows");
-            return Err((file, Cause::Ambiguous.error(format!("{why}; add them up over equal periods first"))));
+            return Err((file, RefusalCause::Ambiguous.error(format!("{why}; add them up over equal periods first"))));
         }
     }
     Ok(())
 }
 
 /// The median time from one period to the next, if it could be a polling interval.
-fn usual_gap(timed: &[Filed]) -> Option<f64> {
+fn usual_gap(timed: &[FiledSample]) -> Option<f64> {
     let starts: Vec<f64> = periods(timed, None).iter().filter_map(|period| period.first()).map(time).collect();
     let mut gaps: Vec<f64> = starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
     gaps.sort_by(f64::total_cmp);
     gaps.get(gaps.len().checked_sub(1)? / 2).copied().filter(|&gap| gap >= 1.0)
 }
 
-fn until_written(timed: &[Filed]) -> Option<f64> {
+fn until_written(timed: &[FiledSample]) -> Option<f64> {
     let seconds = timed.iter().filter_map(|(_, sample)| match sample.amount {
-        Amount::Bits { over: Span::UntilWritten(seconds), .. }
+        Amount::Bits { over: CountedTime::UntilWritten(seconds), .. }
             if (1.0..=MAX_PMACCT_PERIOD_SECONDS).contains(&seconds) =>
         {
             Some(seconds)
@@ -128,13 +128,13 @@ fn until_written(timed: &[Filed]) -> Option<f64> {
 
 /// Cuts samples, sorted by time, into periods. A poller stamps each row of one round a little later than the last, so a
 /// period ends only when a prefix comes round again or its interval is over.
-fn periods(timed: &[Filed], interval: Option<f64>) -> Vec<&[Filed]> {
+fn periods(timed: &[FiledSample], interval: Option<f64>) -> Vec<&[FiledSample]> {
     let mut periods = Vec::new();
     let mut seen: HashMap<IpNet, usize> = HashMap::new();
     let (mut start, mut end) = (0, 0);
     for moment in timed.chunk_by(|a, b| time(a) == time(b)) {
         let elapsed = time(&moment[0]) - time(&timed[start]);
-        let ends_period = |(file, sample): &Filed| match (seen.get(&sample.prefix), seconds(sample, interval)) {
+        let ends_period = |(file, sample): &FiledSample| match (seen.get(&sample.prefix), seconds(sample, interval)) {
             (Some(earlier), _) if earlier == file => true,
             (_, Some(seconds)) => elapsed >= seconds * 0.95,
             (earlier, None) => earlier.is_some() && elapsed >= SAME_PERIOD_SECONDS,

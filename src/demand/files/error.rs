@@ -9,12 +9,12 @@ use crate::text::printable;
 #[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct DemandError {
-    pub(super) cause: Cause,
+    pub(super) cause: RefusalCause,
     message: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Cause {
+pub(super) enum RefusalCause {
     Missing,
     Unreadable,
     Empty,
@@ -24,7 +24,7 @@ pub(super) enum Cause {
     TooLarge,
 }
 
-impl Cause {
+impl RefusalCause {
     /// The counters' names, in the order of the variants.
     pub const NAMES: [&str; 7] = ["missing", "unreadable", "empty", "cut", "corrupt", "ambiguous", "too_large"];
 

@@ -21,35 +21,37 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 pub(super) use combine::add_up;
-use error::Cause;
 pub use error::DemandError;
+use error::RefusalCause;
 pub use read::FileDemand;
 
-use super::status::{DemandStatus, Doubt, spoken};
+use super::status::{DemandStatus, Doubt, DoubtCause, spoken};
 use crate::model::Bps;
 use crate::settings::DemandSettings;
 
 const MAX_LOGGED_ROWS: usize = 20;
 
 #[derive(Default)]
-pub(super) struct Files(Mutex<State>);
+pub(super) struct DemandFiles(Mutex<LoadedFiles>);
 
 #[derive(Default)]
-struct State {
+struct LoadedFiles {
     demand: Arc<FileDemand>,
     total_bps: f64,
     /// When the files were read, and how old they were then.
     read: Option<(Instant, Duration)>,
     /// The total before it collapsed, and when that was.
     collapse: Option<(f64, Instant)>,
-    errors: [u64; Cause::NAMES.len()],
+    errors: [u64; RefusalCause::NAMES.len()],
 }
 
-impl Files {
+impl DemandFiles {
     pub fn load(&self, files: &[PathBuf], settings: &DemandSettings) -> Result<(), DemandError> {
         let previous = self.demand();
         let read = match settings.files.first() {
-            Some(pattern) if files.is_empty() => Err(Cause::Missing.error("no such demand file").in_file(pattern)),
+            Some(pattern) if files.is_empty() => {
+                Err(RefusalCause::Missing.error("no such demand file").in_file(pattern))
+            }
             _ => previous.read_again(files, settings),
         };
         let demand = read.inspect_err(|error| self.0.lock().errors[error.cause as usize] += 1)?;
@@ -69,7 +71,7 @@ impl Files {
     /// Forgets the demand, when the settings no longer name files.
     pub fn clear(&self) {
         let mut state = self.0.lock();
-        *state = State { errors: state.errors, ..State::default() };
+        *state = LoadedFiles { errors: state.errors, ..LoadedFiles::default() };
     }
 
     pub fn demand(&self) -> Arc<FileDemand> {
@@ -82,25 +84,28 @@ impl Files {
         let age = state.read.map(|(read, age)| age + now.saturating_duration_since(read));
         status.file_age_seconds = age.map(|age| age.as_secs_f64());
         status.bad_rows = state.demand.bad_rows;
-        status.file_errors.extend(Cause::NAMES.into_iter().zip(state.errors));
+        status.file_errors.extend(RefusalCause::NAMES.into_iter().zip(state.errors));
         status.doubt = if settings.files.is_empty() {
             None
         } else if state.demand.rates.is_empty() {
-            Some(Doubt::new(Doubt::NO_DEMAND, "no demand file has been read"))
+            Some(Doubt::new(DoubtCause::NoDemand, "no demand file has been read"))
         } else if let Some(limit) = settings.max_file_age.filter(|&limit| age > Some(limit)) {
-            Some(Doubt::new(Doubt::STALE, format!("the demand files have not been written for over {}", spoken(limit))))
+            Some(Doubt::new(
+                DoubtCause::Stale,
+                format!("the demand files have not been written for over {}", spoken(limit)),
+            ))
         } else {
             state.collapse(settings, now).map(|(usual, _)| {
                 let (from, to, hold) = (Bps(usual), Bps(state.total_bps), spoken(settings.max_hold));
                 let detail = format!("the demand files' total fell from {from} to {to}; it is believed after {hold}");
-                Doubt::new(Doubt::COLLAPSE, detail)
+                Doubt::new(DoubtCause::Collapse, detail)
             })
         };
         state.total_bps > 0.0
     }
 }
 
-impl State {
+impl LoadedFiles {
     fn collapse(&self, settings: &DemandSettings, now: Instant) -> Option<(f64, Instant)> {
         self.collapse.filter(|&(usual, since)| {
             self.total_bps < usual * settings.collapse_share && now.saturating_duration_since(since) < settings.max_hold

@@ -6,7 +6,7 @@ const SPACERS: [char; 7] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’', 
 
 /// What a number can mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Number {
+pub(super) enum WrittenNumber {
     /// The same with either mark.
     Plain(f64),
     /// It can be read only with this mark.
@@ -16,7 +16,7 @@ pub(super) enum Number {
 }
 
 /// Splits a cell into its number and whatever follows, such as a unit.
-pub(super) fn split(cell: &str) -> Option<(Number, &str)> {
+pub(super) fn split(cell: &str) -> Option<(WrittenNumber, &str)> {
     let cell = cell.strip_prefix('+').unwrap_or(cell);
     let rest = cell.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.' || c == ',' || SPACERS.contains(&c));
     let mantissa = cell.strip_suffix(rest)?.trim_end();
@@ -27,13 +27,13 @@ pub(super) fn split(cell: &str) -> Option<(Number, &str)> {
     };
     let exponent = rest.strip_suffix(unit)?;
     let number = if mantissa.bytes().all(|byte| byte.is_ascii_digit()) {
-        Number::Plain(cell.strip_suffix(unit)?.trim_end().parse().ok()?)
+        WrittenNumber::Plain(cell.strip_suffix(unit)?.trim_end().parse().ok()?)
     } else {
         match (read(mantissa, '.', exponent), read(mantissa, ',', exponent)) {
-            (Some(point), Some(comma)) if point == comma => Number::Plain(point),
-            (Some(point), Some(comma)) => Number::Either { point, comma },
-            (Some(value), None) => Number::Marked(value, DecimalMark::Point),
-            (None, Some(value)) => Number::Marked(value, DecimalMark::Comma),
+            (Some(point), Some(comma)) if point == comma => WrittenNumber::Plain(point),
+            (Some(point), Some(comma)) => WrittenNumber::Either { point, comma },
+            (Some(value), None) => WrittenNumber::Marked(value, DecimalMark::Point),
+            (None, Some(value)) => WrittenNumber::Marked(value, DecimalMark::Comma),
             (None, None) => return None,
         }
     };
@@ -68,17 +68,17 @@ mod tests {
     #[test]
     fn a_number_shows_its_mark_or_has_two_readings() {
         for (cell, number, unit) in [
-            ("1500", Number::Plain(1500.0), ""),
-            ("1 500 000 bit/s", Number::Plain(1.5e6), "bit/s"),
-            ("1'500", Number::Plain(1500.0), ""),
-            ("15e2k", Number::Plain(1500.0), "k"),
-            ("1,500,000", Number::Marked(1.5e6, Point), ""),
-            ("15,00,000", Number::Marked(1.5e6, Point), ""),
-            ("1.500,25", Number::Marked(1500.25, Comma), ""),
-            ("0,125Gbps", Number::Marked(0.125, Comma), "Gbps"),
-            ("1234.567", Number::Marked(1234.567, Point), ""),
-            ("1,500E+06", Number::Marked(1.5e6, Comma), ""),
-            ("1,500", Number::Either { point: 1500.0, comma: 1.5 }, ""),
+            ("1500", WrittenNumber::Plain(1500.0), ""),
+            ("1 500 000 bit/s", WrittenNumber::Plain(1.5e6), "bit/s"),
+            ("1'500", WrittenNumber::Plain(1500.0), ""),
+            ("15e2k", WrittenNumber::Plain(1500.0), "k"),
+            ("1,500,000", WrittenNumber::Marked(1.5e6, Point), ""),
+            ("15,00,000", WrittenNumber::Marked(1.5e6, Point), ""),
+            ("1.500,25", WrittenNumber::Marked(1500.25, Comma), ""),
+            ("0,125Gbps", WrittenNumber::Marked(0.125, Comma), "Gbps"),
+            ("1234.567", WrittenNumber::Marked(1234.567, Point), ""),
+            ("1,500E+06", WrittenNumber::Marked(1.5e6, Comma), ""),
+            ("1,500", WrittenNumber::Either { point: 1500.0, comma: 1.5 }, ""),
         ] {
             assert_eq!(split(cell), Some((number, unit)), "{cell}");
         }

@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use ipnet::IpNet;
 
 use super::combine::combine;
-use super::error::{Cause, DemandError};
+use super::error::{DemandError, RefusalCause};
 use super::parse::parse;
 use crate::progress;
 use crate::settings::DemandSettings;
@@ -49,7 +49,9 @@ impl FileDemand {
     /// Reads the files' next versions.
     pub(super) fn read_again(&self, files: &[PathBuf], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
         if files.len() > MAX_FILES {
-            return Err(Cause::TooLarge.error(format!("{} demand files match; the limit is {MAX_FILES}", files.len())));
+            return Err(
+                RefusalCause::TooLarge.error(format!("{} demand files match; the limit is {MAX_FILES}", files.len()))
+            );
         }
         let mut demand = FileDemand::default();
         let mut samples = Vec::new();
@@ -62,7 +64,7 @@ impl FileDemand {
             } else if self.whole_files.get(path).is_some_and(|&rows| parsed.samples.len() < rows) {
                 // A cut inside the last number leaves a row that looks sound.
                 let why = "it seems cut short: it has lost rows and its final newline; if it is whole, end it with one";
-                return Err(Cause::Cut.error(why).in_file(path));
+                return Err(RefusalCause::Cut.error(why).in_file(path));
             }
             if parsed.samples.iter().any(|sample| sample.time.is_some()) {
                 newest_timed = newest_timed.max(modified);
@@ -85,22 +87,22 @@ impl FileDemand {
 
 fn contents(path: &Path) -> Result<(Vec<u8>, Option<SystemTime>), DemandError> {
     let failed = |error: io::Error| match error.kind() {
-        io::ErrorKind::NotFound => Cause::Missing.error(error),
-        _ => Cause::Unreadable.error(error),
+        io::ErrorKind::NotFound => RefusalCause::Missing.error(error),
+        _ => RefusalCause::Unreadable.error(error),
     };
     let before = fs::metadata(path).map_err(failed)?;
     // Opening a pipe could block for ever.
     if !before.is_file() {
-        return Err(Cause::Unreadable.error("it is not a regular file"));
+        return Err(RefusalCause::Unreadable.error("it is not a regular file"));
     }
     if before.len() > MAX_FILE_BYTES {
-        return Err(Cause::TooLarge.error("it is over the limit of 256 MiB for a demand file"));
+        return Err(RefusalCause::TooLarge.error("it is over the limit of 256 MiB for a demand file"));
     }
     let mut bytes = Vec::with_capacity(before.len() as usize);
     progress::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)).map_err(failed)?;
     let after = fs::metadata(path).map_err(failed)?;
     if after.len() != bytes.len() as u64 || after.modified().ok() != before.modified().ok() {
-        return Err(Cause::Cut.error("it changed while it was read; write it under another name and rename it"));
+        return Err(RefusalCause::Cut.error("it changed while it was read; write it under another name and rename it"));
     }
     Ok((bytes, after.modified().ok()))
 }

@@ -5,7 +5,7 @@ use std::io::{Cursor, SeekFrom};
 use serde_json::{Map, Value};
 
 use super::columns::{Columns, NoHeader};
-use super::error::{Cause, DemandError};
+use super::error::{DemandError, RefusalCause};
 use crate::model::canonical_prefix;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -13,28 +13,28 @@ const MAX_TITLE_LINES: usize = 200;
 const MAX_LINE_BYTES: usize = 64 << 10;
 
 /// One row, and where its cells are.
-pub(super) struct Row<'a> {
+pub(super) struct FileRow<'a> {
     pub columns: &'a Columns,
-    cells: Cells<'a>,
+    cells: RowCells<'a>,
 }
 
-enum Cells<'a> {
+enum RowCells<'a> {
     Delimited(&'a csv::StringRecord),
     Json(&'a [(String, bool)]),
 }
 
-impl<'a> Row<'a> {
+impl<'a> FileRow<'a> {
     /// The cell's text, trimmed; empty if the row is short.
     pub fn cell(&self, column: usize) -> &'a str {
         match self.cells {
-            Cells::Delimited(record) => tidy(record.get(column).unwrap_or_default()),
-            Cells::Json(cells) => cells.get(column).map_or("", |(text, _)| text.trim()),
+            RowCells::Delimited(record) => tidy(record.get(column).unwrap_or_default()),
+            RowCells::Json(cells) => cells.get(column).map_or("", |(text, _)| text.trim()),
         }
     }
 
     /// Whether the cell is a JSON number, whose decimal mark is beyond doubt.
     pub fn is_json_number(&self, column: usize) -> bool {
-        matches!(self.cells, Cells::Json(cells) if cells.get(column).is_some_and(|&(_, is_number)| is_number))
+        matches!(self.cells, RowCells::Json(cells) if cells.get(column).is_some_and(|&(_, is_number)| is_number))
     }
 }
 
@@ -47,16 +47,16 @@ fn tidy(cell: &str) -> &str {
 }
 
 /// Is given each row's line, and the row or what is wrong with its shape.
-pub(super) type Visit<'a> = &'a mut dyn FnMut(u64, Result<Row<'_>, String>) -> Result<(), DemandError>;
+pub(super) type RowVisitor<'a> = &'a mut dyn FnMut(u64, Result<FileRow<'_>, String>) -> Result<(), DemandError>;
 
 /// How a file's rows are laid out.
-pub(super) enum Layout {
-    Delimited(Box<Header>),
+pub(super) enum FileLayout {
+    Delimited(Box<HeaderLine>),
     JsonLines,
     JsonArray,
 }
 
-pub(super) struct Header {
+pub(super) struct HeaderLine {
     columns: Columns,
     separator: u8,
     headings: csv::StringRecord,
@@ -65,30 +65,34 @@ pub(super) struct Header {
     body: usize,
 }
 
-impl Layout {
+impl FileLayout {
     /// Lines of `text` end in `\n`.
-    pub fn of(text: &str) -> Result<Layout, DemandError> {
+    pub fn of(text: &str) -> Result<FileLayout, DemandError> {
         let first = text.lines().map(str::trim).find(|line| !line.is_empty() && !is_comment(line)).unwrap_or_default();
         if first.strip_prefix('[').is_some_and(|rest| rest.is_empty() || rest.trim_start().starts_with(['{', ']'])) {
-            return Ok(Layout::JsonArray);
+            return Ok(FileLayout::JsonArray);
         }
         if let Some(line) = text.lines().position(|line| line.len() > MAX_LINE_BYTES) {
-            return Err(Cause::TooLarge.at_line(line as u64 + 1, "it is over the limit of 64 KiB for a line"));
+            return Err(RefusalCause::TooLarge.at_line(line as u64 + 1, "it is over the limit of 64 KiB for a line"));
         }
-        if first.starts_with('{') { Ok(Layout::JsonLines) } else { Ok(Layout::Delimited(Box::new(find_header(text)?))) }
+        if first.starts_with('{') {
+            Ok(FileLayout::JsonLines)
+        } else {
+            Ok(FileLayout::Delimited(Box::new(find_header(text)?)))
+        }
     }
 
     pub fn separator(&self) -> Option<u8> {
-        if let Layout::Delimited(header) = self { Some(header.separator) } else { None }
+        if let FileLayout::Delimited(header) = self { Some(header.separator) } else { None }
     }
 
-    pub fn each_row(&self, text: &str, visit: Visit) -> Result<(), DemandError> {
+    pub fn each_row(&self, text: &str, visit: RowVisitor) -> Result<(), DemandError> {
         match self {
-            Layout::Delimited(header) => header.each_row(text, visit),
-            Layout::JsonLines => each_json_line(text, visit),
-            Layout::JsonArray => {
+            FileLayout::Delimited(header) => header.each_row(text, visit),
+            FileLayout::JsonLines => each_json_line(text, visit),
+            FileLayout::JsonArray => {
                 let objects: Vec<Map<String, Value>> = serde_json::from_str(text).map_err(|error| {
-                    let cause = if error.is_eof() { Cause::Cut } else { Cause::Corrupt };
+                    let cause = if error.is_eof() { RefusalCause::Cut } else { RefusalCause::Corrupt };
                     cause.error(format!("it is not a whole JSON array of objects: {error}"))
                 })?;
                 let mut reader = ObjectReader::default();
@@ -103,16 +107,16 @@ fn is_comment(line: &str) -> bool {
 }
 
 /// Splits one row at a time into cells.
-struct Splitter {
+struct CellSplitter {
     separator: u8,
     /// Costly to build, so it is kept from one row with quotes to the next.
     quoted: Option<csv::Reader<Cursor<Vec<u8>>>>,
     record: csv::StringRecord,
 }
 
-impl Splitter {
-    fn new(separator: u8) -> Splitter {
-        Splitter { separator, quoted: None, record: csv::StringRecord::new() }
+impl CellSplitter {
+    fn new(separator: u8) -> CellSplitter {
+        CellSplitter { separator, quoted: None, record: csv::StringRecord::new() }
     }
 
     fn split(&mut self, line: &str) -> &csv::StringRecord {
@@ -136,11 +140,11 @@ impl Splitter {
 }
 
 /// A title or comment can look like a header, so plainer readings go first, and the line nearest to the data wins.
-fn find_header(text: &str) -> Result<Header, DemandError> {
+fn find_header(text: &str) -> Result<HeaderLine, DemandError> {
     let mut lack = None;
     for (separators, commented) in [(&SEPARATORS[..], false), (&SEPARATORS[..], true), (&b" "[..], false)] {
-        let mut splitters: Vec<Splitter> = separators.iter().copied().map(Splitter::new).collect();
-        let (mut header, mut body): (Option<Header>, _) = (None, 0);
+        let mut splitters: Vec<CellSplitter> = separators.iter().copied().map(CellSplitter::new).collect();
+        let (mut header, mut body): (Option<HeaderLine>, _) = (None, 0);
         'lines: for (line, text) in (1..).zip(text.split_inclusive('\n')).take(MAX_TITLE_LINES) {
             body += text.len();
             for splitter in &mut splitters {
@@ -151,9 +155,9 @@ fn find_header(text: &str) -> Result<Header, DemandError> {
                 }
                 match (is_comment(text) == commented).then(|| Columns::find(cells.iter().map(tidy))) {
                     Some(Ok(columns)) => {
-                        header = Some(Header { columns, separator, headings: cells.clone(), line, body })
+                        header = Some(HeaderLine { columns, separator, headings: cells.clone(), line, body })
                     }
-                    Some(Err(NoHeader::Ambiguous(why))) => return Err(Cause::Ambiguous.at_line(line, why)),
+                    Some(Err(NoHeader::Ambiguous(why))) => return Err(RefusalCause::Ambiguous.at_line(line, why)),
                     Some(Err(NoHeader::NoTraffic)) if separator != b' ' => lack = lack.or(Some(line)),
                     _ => {}
                 }
@@ -164,17 +168,17 @@ fn find_header(text: &str) -> Result<Header, DemandError> {
         }
     }
     let advice = "a demand file starts with a line like `prefix,bps`";
-    Err(Cause::Corrupt.error(match lack {
+    Err(RefusalCause::Corrupt.error(match lack {
         Some(line) => format!("line {line} has no column of outbound traffic; {advice}"),
         None => format!("no header names a column of destination prefixes and one of traffic; {advice}"),
     }))
 }
 
-impl Header {
-    fn each_row(&self, text: &str, visit: Visit) -> Result<(), DemandError> {
+impl HeaderLine {
+    fn each_row(&self, text: &str, visit: RowVisitor) -> Result<(), DemandError> {
         let body = text.get(self.body..).unwrap_or_default();
         let mut lines = (self.line + 1..).zip(body.split_inclusive('\n'));
-        let mut splitter = Splitter::new(self.separator);
+        let mut splitter = CellSplitter::new(self.separator);
         while let Some((number, line)) = lines.next() {
             let mut line = std::borrow::Cow::Borrowed(line);
             if is_comment(line.trim_start().trim_start_matches('"')) {
@@ -183,17 +187,17 @@ impl Header {
             while ends_in_quotes(&line, self.separator) {
                 match lines.next().filter(|_| line.len() <= MAX_LINE_BYTES) {
                     Some((_, more)) => line.to_mut().push_str(more),
-                    None => return Err(Cause::Cut.at_line(number, "a quote opens here and never closes")),
+                    None => return Err(RefusalCause::Cut.at_line(number, "a quote opens here and never closes")),
                 }
             }
             let record = splitter.split(&line);
-            let row = Row { columns: &self.columns, cells: Cells::Delimited(record) };
+            let row = FileRow { columns: &self.columns, cells: RowCells::Delimited(record) };
             if self.is_decoration(&row, record) {
                 continue;
             }
             let (found, expected) = (record.len(), self.headings.len());
             if found < expected && !line.ends_with('\n') {
-                return Err(Cause::Cut.at_line(number, "the file ends in the middle of this row"));
+                return Err(RefusalCause::Cut.at_line(number, "the file ends in the middle of this row"));
             }
             let in_comment = record.iter().take(expected).any(|cell| cell.contains(" #"));
             let mut surplus = record.iter().skip(expected).map(tidy).take_while(|cell| !cell.starts_with('#'));
@@ -208,7 +212,7 @@ impl Header {
     }
 
     /// A blank row, a rule, a total, or the header again where files were joined.
-    fn is_decoration(&self, row: &Row, record: &csv::StringRecord) -> bool {
+    fn is_decoration(&self, row: &FileRow, record: &csv::StringRecord) -> bool {
         let prefix = row.cell(self.columns.prefix);
         if prefix.contains(|c: char| c.is_ascii_digit()) {
             return false;
@@ -232,7 +236,7 @@ fn ends_in_quotes(line: &str, separator: u8) -> bool {
     open
 }
 
-fn each_json_line(text: &str, visit: Visit) -> Result<(), DemandError> {
+fn each_json_line(text: &str, visit: RowVisitor) -> Result<(), DemandError> {
     let mut reader = ObjectReader::default();
     for (number, line) in (1..).zip(text.split_inclusive('\n')) {
         let json = line.trim().trim_start_matches('\u{feff}');
@@ -242,7 +246,7 @@ fn each_json_line(text: &str, visit: Visit) -> Result<(), DemandError> {
         match serde_json::from_str(json) {
             Ok(object) => reader.read(number, object, visit)?,
             Err(error) if error.is_eof() && !line.ends_with('\n') => {
-                return Err(Cause::Cut.at_line(number, "the file ends in the middle of this object"));
+                return Err(RefusalCause::Cut.at_line(number, "the file ends in the middle of this object"));
             }
             Err(_) => visit(number, Err("it is not one JSON object".to_owned()))?,
         }
@@ -258,7 +262,7 @@ struct ObjectReader {
 }
 
 impl ObjectReader {
-    fn read(&mut self, line: u64, object: Map<String, Value>, visit: Visit) -> Result<(), DemandError> {
+    fn read(&mut self, line: u64, object: Map<String, Value>, visit: RowVisitor) -> Result<(), DemandError> {
         if object.get("event_type").is_some_and(|event| event == "purge_init" || event == "purge_close") {
             return Ok(());
         }
@@ -269,7 +273,7 @@ impl ObjectReader {
                     self.keys = object.keys().cloned().collect();
                     stale.insert(columns)
                 }
-                Err(NoHeader::Ambiguous(why)) => return Err(Cause::Ambiguous.at_line(line, why)),
+                Err(NoHeader::Ambiguous(why)) => return Err(RefusalCause::Ambiguous.at_line(line, why)),
                 Err(_) => return visit(line, Err("it needs keys like `prefix` and `bps`".to_owned())),
             },
         };
@@ -279,6 +283,6 @@ impl ObjectReader {
             other => (other.to_string(), other.is_number()),
         };
         let cells: Vec<_> = object.into_values().map(cell).collect();
-        visit(line, Ok(Row { columns, cells: Cells::Json(&cells) }))
+        visit(line, Ok(FileRow { columns, cells: RowCells::Json(&cells) }))
     }
 }

@@ -7,8 +7,8 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::error::{RowFault, quoted};
-use super::number::{self, Number};
-use super::rows::{Layout, Row};
+use super::number::{self, WrittenNumber};
+use super::rows::{FileLayout, FileRow};
 use super::time;
 use super::unit::{self, Unit};
 use crate::model::canonical_prefix;
@@ -30,12 +30,12 @@ pub(super) struct Sample {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Amount {
     Bps(f64),
-    Bits { bits: f64, over: Span },
+    Bits { bits: f64, over: CountedTime },
 }
 
 /// The seconds that a count of bytes covers.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Span {
+pub(super) enum CountedTime {
     Stated(f64),
     /// From the start of pmacct's period to the moment that it wrote the row.
     UntilWritten(f64),
@@ -45,14 +45,14 @@ pub(super) enum Span {
 /// Reads the rows of one file. A cell with two readings is settled by the file's other cells.
 pub(super) struct SampleReader<'a> {
     text: &'a str,
-    layout: &'a Layout,
+    layout: &'a FileLayout,
     decimal_mark: Option<DecimalMark>,
-    habits: OnceCell<Habits>,
+    habits: OnceCell<FileHabits>,
 }
 
 /// What a file's unambiguous cells show.
 #[derive(Default)]
-struct Habits {
+struct FileHabits {
     point: bool,
     comma: bool,
     day_first: bool,
@@ -66,11 +66,11 @@ struct Habits {
 }
 
 impl<'a> SampleReader<'a> {
-    pub fn new(text: &'a str, layout: &'a Layout, decimal_mark: Option<DecimalMark>) -> Self {
+    pub fn new(text: &'a str, layout: &'a FileLayout, decimal_mark: Option<DecimalMark>) -> Self {
         SampleReader { text, layout, decimal_mark, habits: OnceCell::new() }
     }
 
-    pub fn read(&self, row: &Row) -> Result<Sample, RowFault> {
+    pub fn read(&self, row: &FileRow) -> Result<Sample, RowFault> {
         let prefix = prefix(row)?;
         let (value, unit) = self.amount(row)?;
         let sampling_rate = match row.columns.sampling_rate.map_or("", |column| row.cell(column)) {
@@ -98,7 +98,7 @@ impl<'a> SampleReader<'a> {
         Ok(Sample { prefix, amount, time })
     }
 
-    fn amount(&self, row: &Row) -> Result<(f64, Unit), RowFault> {
+    fn amount(&self, row: &FileRow) -> Result<(f64, Unit), RowFault> {
         let columns = row.columns;
         let cell = row.cell(columns.amount);
         let (number, suffix) = number::split(cell).ok_or_else(|| bad(cell, "is not an amount of traffic"))?;
@@ -121,16 +121,18 @@ impl<'a> SampleReader<'a> {
         };
         match (self.settle(row, columns.amount, number), number) {
             // Bytes come whole.
-            (Err(_), Number::Either { point, comma }) if unit == Unit::Volume(8.0) => Ok((point.max(comma), unit)),
+            (Err(_), WrittenNumber::Either { point, comma }) if unit == Unit::Volume(8.0) => {
+                Ok((point.max(comma), unit))
+            }
             (value, _) => Ok((value?, unit)),
         }
     }
 
-    fn settle(&self, row: &Row, column: usize, number: Number) -> Result<f64, RowFault> {
+    fn settle(&self, row: &FileRow, column: usize, number: WrittenNumber) -> Result<f64, RowFault> {
         let (point, comma) = match number {
-            Number::Plain(value) | Number::Marked(value, _) => return Ok(value),
-            Number::Either { point, .. } if row.is_json_number(column) => return Ok(point),
-            Number::Either { point, comma } => (point, comma),
+            WrittenNumber::Plain(value) | WrittenNumber::Marked(value, _) => return Ok(value),
+            WrittenNumber::Either { point, .. } if row.is_json_number(column) => return Ok(point),
+            WrittenNumber::Either { point, comma } => (point, comma),
         };
         let shown = || match (self.habits().point, self.habits().comma) {
             (true, false) => Some(DecimalMark::Point),
@@ -160,9 +162,9 @@ impl<'a> SampleReader<'a> {
         let time::Moment { day_first, month_first } = time::parse(cell);
         match (day_first, month_first) {
             (Some(day_first), Some(month_first)) if day_first != month_first => match self.habits() {
-                Habits { day_first: false, month_first: true, .. } => Ok(month_first),
-                Habits { day_first: true, month_first: false, .. } => Ok(day_first),
-                Habits { day_first: false, unclear_dates, .. } if unclear_dates.len() < 2 => Ok(day_first),
+                FileHabits { day_first: false, month_first: true, .. } => Ok(month_first),
+                FileHabits { day_first: true, month_first: false, .. } => Ok(day_first),
+                FileHabits { day_first: false, unclear_dates, .. } if unclear_dates.len() < 2 => Ok(day_first),
                 _ => Err(RowFault::Ambiguous(format!(
                     "{} is ambiguous: the day or the month could come first; {DATE_ADVICE}",
                     quoted(cell)
@@ -172,11 +174,13 @@ impl<'a> SampleReader<'a> {
         }
     }
 
-    fn span(&self, row: &Row, start: Option<f64>) -> Result<Span, RowFault> {
+    fn span(&self, row: &FileRow, start: Option<f64>) -> Result<CountedTime, RowFault> {
         let columns = row.columns;
         let stated = |seconds: Option<f64>, column| {
             let seconds = seconds.filter(|seconds| (1e-3..1e9).contains(seconds));
-            seconds.map(Span::Stated).ok_or_else(|| bad(row.cell(column), "leaves no time for the bytes to be sent in"))
+            seconds
+                .map(CountedTime::Stated)
+                .ok_or_else(|| bad(row.cell(column), "leaves no time for the bytes to be sent in"))
         };
         if let Some((column, unit)) = columns.interval {
             let cell = row.cell(column);
@@ -189,16 +193,18 @@ impl<'a> SampleReader<'a> {
         }
         match (start, columns.end, columns.heading_interval, columns.written) {
             (Some(start), Some(end), ..) => stated(Some(self.moment(&dated(row, end))? - start), end),
-            (_, _, Some(seconds), _) => Ok(Span::Stated(seconds)),
-            (Some(start), _, _, Some(written)) => Ok(Span::UntilWritten(self.moment(row.cell(written))? - start)),
-            _ => Ok(Span::Unknown),
+            (_, _, Some(seconds), _) => Ok(CountedTime::Stated(seconds)),
+            (Some(start), _, _, Some(written)) => {
+                Ok(CountedTime::UntilWritten(self.moment(row.cell(written))? - start))
+            }
+            _ => Ok(CountedTime::Unknown),
         }
     }
 
     /// Takes a pass over the file, which most files never need.
-    fn habits(&self) -> &Habits {
+    fn habits(&self) -> &FileHabits {
         self.habits.get_or_init(|| {
-            let mut habits = Habits::default();
+            let mut habits = FileHabits::default();
             let mut prefixes = HashSet::new();
             // The pass that reads the samples reports any error.
             let _ = self.layout.each_row(self.text, &mut |_, row| {
@@ -213,12 +219,12 @@ impl<'a> SampleReader<'a> {
     }
 }
 
-impl Habits {
-    fn note(&mut self, row: &Row) {
+impl FileHabits {
+    fn note(&mut self, row: &FileRow) {
         let amount = row.columns.amount;
         match number::split(row.cell(amount)).filter(|_| !row.is_json_number(amount)) {
-            Some((Number::Marked(_, DecimalMark::Point), _)) => self.point = true,
-            Some((Number::Marked(_, DecimalMark::Comma), _)) => self.comma = true,
+            Some((WrittenNumber::Marked(_, DecimalMark::Point), _)) => self.point = true,
+            Some((WrittenNumber::Marked(_, DecimalMark::Comma), _)) => self.comma = true,
             _ => {}
         }
         let Some(cell) = start_cell(row) else { return };
@@ -242,7 +248,7 @@ fn bad(cell: &str, why: &str) -> RowFault {
     RowFault::Bad(format!("{} {why}", quoted(cell)))
 }
 
-fn prefix(row: &Row) -> Result<IpNet, RowFault> {
+fn prefix(row: &FileRow) -> Result<IpNet, RowFault> {
     let cell = row.cell(row.columns.prefix);
     let length = row.columns.length.map(|column| row.cell(column).trim_start_matches('/'));
     let (address, length) = cell.split_once('/').unwrap_or((cell, length.unwrap_or_default()));
@@ -261,18 +267,18 @@ fn prefix(row: &Row) -> Result<IpNet, RowFault> {
 fn whole_number(cell: &str) -> Option<u32> {
     let whole = |value: f64| Some(value as u32).filter(|&whole| f64::from(whole) == value);
     match number::split(cell)? {
-        (Number::Plain(value) | Number::Marked(value, _), "") => whole(value),
+        (WrittenNumber::Plain(value) | WrittenNumber::Marked(value, _), "") => whole(value),
         _ => None,
     }
 }
 
-fn start_cell(row: &Row) -> Option<String> {
+fn start_cell(row: &FileRow) -> Option<String> {
     let columns = row.columns;
     columns.start.or(columns.end).or(columns.date).map(|column| dated(row, column))
 }
 
 /// A time of day with the row's date, where that has a column of its own.
-fn dated(row: &Row, column: usize) -> String {
+fn dated(row: &FileRow, column: usize) -> String {
     let cell = row.cell(column);
     match row.columns.date.filter(|&date| date != column && cell.find(':').is_some_and(|colon| colon <= 2)) {
         Some(date) => format!("{} {cell}", row.cell(date)),

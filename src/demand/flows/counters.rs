@@ -4,38 +4,38 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use super::rules::Skip;
+use super::rules::SkipReason;
 use crate::demand::status::DemandStatus;
-use crate::demand::wire::Fault;
+use crate::demand::wire::DatagramFault;
 
 pub(super) const NOT_ALLOWED: &str = "exporter_not_allowed";
 pub(super) const EXPORTER_LIMIT: &str = "exporter_limit";
 const LOG_EVERY: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(super) struct Counters {
+pub(super) struct FlowErrorCounts {
     errors: BTreeMap<&'static str, u64>,
-    skipped: [u64; Skip::NAMES.len()],
+    skipped: [u64; SkipReason::NAMES.len()],
     logged: BTreeMap<&'static str, Instant>,
 }
 
-impl Counters {
+impl FlowErrorCounts {
     pub fn error(&mut self, cause: &'static str, explanation: &str, exporter: IpAddr, now: Instant) {
         *self.errors.entry(cause).or_default() += 1;
         self.warn(cause, explanation, exporter, now);
     }
 
-    pub fn skip(&mut self, reason: Skip, exporter: IpAddr, now: Instant) {
+    pub fn skip(&mut self, reason: SkipReason, exporter: IpAddr, now: Instant) {
         self.skipped[reason as usize] += 1;
         let explanation = match reason {
-            Skip::UnknownRate => {
+            SkipReason::UnknownRate => {
                 "records with no known sampling rate are left out; if the exporter never states one, set \
                  `demand.default_sampling_rate` (1 if it does not sample)"
             }
-            Skip::Implausible => "a record that claims over 10 Tbit/s is left out",
+            SkipReason::Implausible => "a record that claims over 10 Tbit/s is left out",
             _ => return,
         };
-        self.warn(Skip::NAMES[reason as usize], explanation, exporter, now);
+        self.warn(SkipReason::NAMES[reason as usize], explanation, exporter, now);
     }
 
     fn warn(&mut self, cause: &'static str, explanation: &str, exporter: IpAddr, now: Instant) {
@@ -46,8 +46,8 @@ impl Counters {
     }
 
     pub fn report(&self, status: &mut DemandStatus) {
-        let causes = Fault::ALL.map(Fault::name).into_iter().chain([NOT_ALLOWED, EXPORTER_LIMIT]);
+        let causes = DatagramFault::ALL.map(DatagramFault::name).into_iter().chain([NOT_ALLOWED, EXPORTER_LIMIT]);
         status.errors.extend(causes.map(|cause| (cause, self.errors.get(cause).copied().unwrap_or(0))));
-        status.skipped.extend(Skip::NAMES.into_iter().zip(self.skipped));
+        status.skipped.extend(SkipReason::NAMES.into_iter().zip(self.skipped));
     }
 }

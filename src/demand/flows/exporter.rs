@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 
-use crate::demand::wire::{Decoder, Record};
+use crate::demand::wire::{Decoder, FlowRecord};
 use crate::settings::DemandSettings;
 
 /// An exporter that never pauses is missed after this long.
@@ -72,7 +72,7 @@ impl Exporter {
     }
 
     /// Sampling on an interface's egress sees all that leaves by it, so records made on ingress would count it again.
-    pub fn is_duplicate(&mut self, record: &Record, now: Instant, settings: &DemandSettings) -> bool {
+    pub fn is_duplicate(&mut self, record: &FlowRecord, now: Instant, settings: &DemandSettings) -> bool {
         // Probes on one interface use the direction for the two halves of a conversation.
         if record.output == 0 || record.output == record.input {
             return false;

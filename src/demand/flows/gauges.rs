@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::rules::Booking;
-use super::series::{Clock, SLOTS, Series};
-use crate::demand::status::{Doubt, spoken};
+use super::series::{SLOTS, SlotClock, SlotSeries};
+use crate::demand::status::{Doubt, DoubtCause, spoken};
 use crate::model::{Bps, LinkId};
 use crate::settings::DemandSettings;
 
@@ -19,10 +19,10 @@ const MEASURED_SLOTS: u64 = SLOTS / 2;
 
 /// One unbroken run of flows.
 pub(super) struct Gauges {
-    pub clock: Clock,
+    pub clock: SlotClock,
     current: u64,
-    total: Series,
-    links: Vec<Series>,
+    total: SlotSeries,
+    links: Vec<SlotSeries>,
     /// The first slot that `links` fully cover.
     links_from: u64,
     /// The first slot after the ramp.
@@ -35,12 +35,12 @@ pub(super) struct Gauges {
 }
 
 impl Gauges {
-    pub fn new(clock: Clock, links: usize) -> Gauges {
+    pub fn new(clock: SlotClock, links: usize) -> Gauges {
         Gauges {
             clock,
             current: 0,
-            total: Series::default(),
-            links: vec![Series::default(); links],
+            total: SlotSeries::default(),
+            links: vec![SlotSeries::default(); links],
             links_from: 0,
             trusted_from: 0,
             ramping: true,
@@ -50,7 +50,7 @@ impl Gauges {
     }
 
     pub fn reset_links(&mut self, links: usize) {
-        self.links = vec![Series::default(); links];
+        self.links = vec![SlotSeries::default(); links];
         self.links_from = self.current + 1;
     }
 
@@ -137,8 +137,8 @@ impl Gauges {
         if let Some((usual, _)) = self.collapse {
             let (usual, hold) = (Bps(self.clock.bps(usual)), spoken(settings.max_hold));
             let detail = format!("the flows' total has collapsed from {usual}; what is left is believed after {hold}");
-            return Some(Doubt::new(Doubt::COLLAPSE, detail));
+            return Some(Doubt::new(DoubtCause::Collapse, detail));
         }
-        (!self.is_warm(settings)).then(|| Doubt::new(Doubt::WARMING_UP, "the window of flows has barely begun"))
+        (!self.is_warm(settings)).then(|| Doubt::new(DoubtCause::WarmingUp, "the window of flows has barely begun"))
     }
 }

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
-use super::counters::{Counters, EXPORTER_LIMIT, NOT_ALLOWED};
+use super::counters::{EXPORTER_LIMIT, FlowErrorCounts, NOT_ALLOWED};
 use super::exporter::Exporter;
 use super::gauges::Gauges;
-use super::rules::{Booking, Rules, Skip};
-use super::series::Clock;
+use super::rules::{Booking, FlowRules, SkipReason};
+use super::series::SlotClock;
 use super::store::SavedExporter;
-use crate::demand::status::{DemandStatus, Doubt, ExporterStatus, spoken};
-use crate::demand::wire::{self, Decoder, Fault, Protocol};
+use crate::demand::status::{DemandStatus, Doubt, DoubtCause, ExporterStatus, spoken};
+use crate::demand::wire::{self, DatagramFault, Decoder, Protocol};
 use crate::model::LinkId;
 use crate::settings::{DemandSettings, Settings};
 
@@ -23,33 +23,33 @@ const SIGNIFICANT_SHARE: f64 = 0.01;
 
 pub(super) struct Intake {
     pub settings: DemandSettings,
-    pub rules: Rules,
+    pub rules: FlowRules,
     /// Records wait for no routes: until there are some, only templates and rates are kept.
     pub has_routes: bool,
     /// There is something new for [`Intake::saved`].
     pub unsaved: bool,
     exporters: BTreeMap<IpAddr, Exporter>,
     gauges: Option<Gauges>,
-    counters: Counters,
+    counters: FlowErrorCounts,
 }
 
 impl Intake {
     pub fn new(settings: &Settings) -> Intake {
         Intake {
             settings: settings.demand.clone(),
-            rules: Rules::new(settings),
+            rules: FlowRules::new(settings),
             has_routes: false,
             unsaved: false,
             exporters: BTreeMap::new(),
             gauges: None,
-            counters: Counters::default(),
+            counters: FlowErrorCounts::default(),
         }
     }
 
     /// Says whether link ids have changed their meaning.
     pub fn reconfigure(&mut self, settings: &Settings) -> bool {
         let old = std::mem::replace(&mut self.settings, settings.demand.clone());
-        let old_links = std::mem::replace(&mut self.rules, Rules::new(settings)).links;
+        let old_links = std::mem::replace(&mut self.rules, FlowRules::new(settings)).links;
         let new = &self.settings;
         // Traffic counted under other sampling rates does not compare with what comes next.
         let rescaled = (&old.exporters, old.default_sampling_rate) != (&new.exporters, new.default_sampling_rate);
@@ -73,7 +73,7 @@ impl Intake {
     }
 
     /// Returns the datagram's outbound traffic, with the clock of the run that it belongs to.
-    pub fn receive(&mut self, source: SocketAddr, datagram: &[u8], now: Instant) -> Option<(Vec<Booking>, Clock)> {
+    pub fn receive(&mut self, source: SocketAddr, datagram: &[u8], now: Instant) -> Option<(Vec<Booking>, SlotClock)> {
         let address = self.admit(source.ip().to_canonical(), datagram, now)?;
         let is_new = !self.exporters.contains_key(&address);
         let (was_missed, was_awaited) = (self.is_missed(address, now), self.is_awaited(address));
@@ -82,7 +82,8 @@ impl Intake {
         for fault in &decoded.faults {
             self.counters.error(fault.name(), fault.explanation(), address, now);
         }
-        let is_garbage = decoded.records.is_empty() && matches!(decoded.faults[..], [Fault::Cut | Fault::Malformed]);
+        let is_garbage =
+            decoded.records.is_empty() && matches!(decoded.faults[..], [DatagramFault::Cut | DatagramFault::Malformed]);
         if is_garbage && !decoded.learnt {
             if is_new {
                 self.exporters.remove(&address);
@@ -94,12 +95,16 @@ impl Intake {
         let unknown_before = exporter.unknown_rate_records;
         for record in &decoded.records {
             let booking = self.rules.judge(rules, record).and_then(|booking| {
-                if exporter.is_duplicate(record, now, &self.settings) { Err(Skip::Duplicate) } else { Ok(booking) }
+                if exporter.is_duplicate(record, now, &self.settings) {
+                    Err(SkipReason::Duplicate)
+                } else {
+                    Ok(booking)
+                }
             });
             match booking {
                 Ok(booking) => bookings.push(booking),
                 Err(reason) => {
-                    exporter.unknown_rate_records += u64::from(reason == Skip::UnknownRate);
+                    exporter.unknown_rate_records += u64::from(reason == SkipReason::UnknownRate);
                     self.counters.skip(reason, address, now);
                 }
             }
@@ -107,7 +112,8 @@ impl Intake {
         exporter.records += decoded.records.len() as u64;
         self.unsaved |= decoded.learnt || !exporter.carries_demand && !bookings.is_empty();
         // Traffic that can no longer be read is as absent from the window as if the exporter were silent.
-        let unread = exporter.unknown_rate_records > unknown_before || decoded.faults.contains(&Fault::NoTemplate);
+        let unread =
+            exporter.unknown_rate_records > unknown_before || decoded.faults.contains(&DatagramFault::NoTemplate);
         exporter.unreadable = bookings.is_empty() && (exporter.unreadable || unread && exporter.recent_bytes > 0.0);
         if exporter.unreadable {
             exporter.datagrams += 1;
@@ -123,7 +129,7 @@ impl Intake {
             return None;
         }
         self.gauges(now);
-        let begin = || Gauges::new(Clock::new(now, self.settings.flow_window()), self.rules.links.len());
+        let begin = || Gauges::new(SlotClock::new(now, self.settings.flow_window()), self.rules.links.len());
         let gauges = self.gauges.get_or_insert_with(begin);
         gauges.add(&bookings, now);
         Some((bookings, gauges.clock))
@@ -136,7 +142,7 @@ impl Intake {
         let (cause, explanation) = if !self.rules.allows(source) {
             (NOT_ALLOWED, "a datagram is from an address that is not in `demand.flow_allow`")
         } else if Protocol::of(datagram).is_none() {
-            (Fault::UnknownProtocol.name(), Fault::UnknownProtocol.explanation())
+            (DatagramFault::UnknownProtocol.name(), DatagramFault::UnknownProtocol.explanation())
         } else if self.exporters.len() >= MAX_EXPORTERS
             && !self.exporters.contains_key(&address)
             && !self.rules.names(address)
@@ -219,10 +225,11 @@ impl Intake {
                 let hold = spoken(settings.max_hold);
                 let trouble = if exporter.unreadable { "sends records with no template or rate" } else { "is silent" };
                 let detail = format!("exporter {address} {trouble}; any others are planned from after {hold}");
-                return Some(Doubt::new(Doubt::EXPORTER_SILENT, detail));
+                return Some(Doubt::new(DoubtCause::ExporterSilent, detail));
             }
             if exporter.datagrams == 0 && !exporter.is_silent(now, settings) && self.is_awaited(address) {
-                awaited = Some(Doubt::new(Doubt::WARMING_UP, format!("exporter {address} has yet to be heard from")));
+                awaited =
+                    Some(Doubt::new(DoubtCause::WarmingUp, format!("exporter {address} has yet to be heard from")));
             }
         }
         awaited.or_else(|| self.gauges.as_ref()?.doubt(settings))
@@ -232,7 +239,7 @@ impl Intake {
     pub fn absence(&self) -> Doubt {
         let any = |count: fn(&Exporter) -> u64| self.exporters.values().any(|exporter| count(exporter) > 0);
         let detail = if self.exporters.values().any(|exporter| exporter.recent_bytes > 0.0) && self.has_routes {
-            return Doubt::new(Doubt::STALE, "no outbound flow has arrived for a whole window");
+            return Doubt::new(DoubtCause::Stale, "no outbound flow has arrived for a whole window");
         } else if !self.has_routes {
             "flows are not counted until there are routes"
         } else if any(|exporter| exporter.unknown_rate_records) {
@@ -244,7 +251,7 @@ impl Intake {
         } else {
             "no flows have arrived"
         };
-        Doubt::new(Doubt::NO_DEMAND, detail)
+        Doubt::new(DoubtCause::NoDemand, detail)
     }
 
     pub fn saved(&self) -> Vec<SavedExporter> {

@@ -34,7 +34,7 @@ impl FlowListener {
         let socket = UdpSocket::from(socket);
         let (address, stop) = (socket.local_addr()?, Arc::new(AtomicBool::new(false)));
         let mut drops =
-            Drops { inode: rustix::fs::fstat(&socket)?.st_ino.to_string(), address, count: 0, logged: None };
+            KernelDrops { inode: rustix::fs::fstat(&socket)?.st_ino.to_string(), address, count: 0, logged: None };
         let stopped = Arc::clone(&stop);
         let serve = move || serve(&socket, &flows, &mut drops, &stopped);
         let thread = thread::Builder::new().name("flows".to_owned()).spawn(serve)?;
@@ -55,7 +55,7 @@ impl Drop for FlowListener {
     }
 }
 
-fn serve(socket: &UdpSocket, flows: &Flows, drops: &mut Drops, stop: &AtomicBool) {
+fn serve(socket: &UdpSocket, flows: &Flows, drops: &mut KernelDrops, stop: &AtomicBool) {
     let mut buffer = vec![0; 1 << 16];
     let mut counted = Instant::now();
     while !stop.load(Ordering::Relaxed) {
@@ -75,14 +75,14 @@ fn serve(socket: &UdpSocket, flows: &Flows, drops: &mut Drops, stop: &AtomicBool
 }
 
 /// The kernel's count of datagrams that found one socket's buffer full.
-struct Drops {
+struct KernelDrops {
     inode: String,
     address: SocketAddr,
     count: u32,
     logged: Option<Instant>,
 }
 
-impl Drops {
+impl KernelDrops {
     fn since_last(&mut self, now: Instant) -> u64 {
         let count = self.read().unwrap_or(self.count);
         let new = count.wrapping_sub(std::mem::replace(&mut self.count, count));

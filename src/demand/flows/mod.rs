@@ -26,8 +26,8 @@ use parking_lot::Mutex;
 
 use intake::Intake;
 pub use listener::FlowListener;
-use ranges::Ranges;
-use window::Window;
+use ranges::AddressRanges;
+use window::PrefixWindow;
 
 use super::status::{DemandSnapshot, DemandStatus, Doubt};
 use crate::model::PrefixIndex;
@@ -36,7 +36,7 @@ use crate::settings::Settings;
 pub(super) struct Flows {
     /// Never held while waiting for `window`.
     intake: Mutex<Intake>,
-    window: Mutex<Window>,
+    window: Mutex<PrefixWindow>,
     kernel_drops: AtomicU64,
     warned_of_default_route: AtomicBool,
     saving_fails: AtomicBool,
@@ -46,7 +46,7 @@ impl Flows {
     pub fn new(settings: &Settings) -> Flows {
         Flows {
             intake: Mutex::new(Intake::new(settings)),
-            window: Mutex::new(Window::new()),
+            window: Mutex::new(PrefixWindow::new()),
             kernel_drops: AtomicU64::new(0),
             warned_of_default_route: AtomicBool::new(false),
             saving_fails: AtomicBool::new(false),
@@ -66,7 +66,7 @@ impl Flows {
             return;
         }
         let has_default = routes.prefixes().iter().any(|prefix| prefix.prefix_len() == 0);
-        let ranges = Ranges::new(&routes);
+        let ranges = AddressRanges::new(&routes);
         self.window.lock().set_routes(routes, ranges);
         let mut intake = self.intake.lock();
         intake.has_routes = true;

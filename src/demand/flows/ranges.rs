@@ -12,19 +12,19 @@ use crate::model::{PrefixId, PrefixIndex};
 
 const UNROUTED: u32 = u32::MAX;
 
-pub(super) struct Ranges {
-    ipv4: Table<u32>,
-    ipv6: Table<u128>,
+pub(super) struct AddressRanges {
+    ipv4: FamilyRanges<u32>,
+    ipv6: FamilyRanges<u128>,
 }
 
 /// Each range's first address, from zero up, and its prefix.
-struct Table<A> {
+struct FamilyRanges<A> {
     starts: Vec<A>,
     prefixes: Vec<u32>,
 }
 
-impl Ranges {
-    pub fn new(index: &PrefixIndex) -> Ranges {
+impl AddressRanges {
+    pub fn new(index: &PrefixIndex) -> AddressRanges {
         let ids = || index.prefixes().iter().zip(0..);
         let ipv4 = ids().filter_map(|(prefix, id)| match prefix {
             IpNet::V4(net) => Some((net.addr().to_bits(), net.broadcast().to_bits().checked_add(1), id)),
@@ -34,7 +34,7 @@ impl Ranges {
             IpNet::V6(net) => Some((net.addr().to_bits(), net.broadcast().to_bits().checked_add(1), id)),
             IpNet::V4(_) => None,
         });
-        Ranges { ipv4: Table::new(ipv4), ipv6: Table::new(ipv6) }
+        AddressRanges { ipv4: FamilyRanges::new(ipv4), ipv6: FamilyRanges::new(ipv6) }
     }
 
     pub fn longest_matches(&self, addresses: impl ExactSizeIterator<Item = IpAddr>) -> Vec<Option<PrefixId>> {
@@ -42,8 +42,8 @@ impl Ranges {
         let (mut ipv4, mut ipv6) = (Vec::with_capacity(matches.len()), Vec::new());
         for (position, address) in (0..).zip(addresses) {
             match address {
-                IpAddr::V4(address) => ipv4.push(Search { address: address.to_bits(), position, range: 0 }),
-                IpAddr::V6(address) => ipv6.push(Search { address: address.to_bits(), position, range: 0 }),
+                IpAddr::V4(address) => ipv4.push(RangeSearch { address: address.to_bits(), position, range: 0 }),
+                IpAddr::V6(address) => ipv6.push(RangeSearch { address: address.to_bits(), position, range: 0 }),
             }
         }
         self.ipv4.search(&mut ipv4, &mut matches);
@@ -52,16 +52,16 @@ impl Ranges {
     }
 }
 
-struct Search<A> {
+struct RangeSearch<A> {
     address: A,
     position: u32,
     range: u32,
 }
 
-impl<A: Copy + Default + Ord> Table<A> {
+impl<A: Copy + Default + Ord> FamilyRanges<A> {
     /// Takes each prefix's first address, the one after its last, and its id, with covering prefixes first.
-    fn new(prefixes: impl Iterator<Item = (A, Option<A>, u32)>) -> Table<A> {
-        let mut table = Table { starts: vec![A::default()], prefixes: vec![UNROUTED] };
+    fn new(prefixes: impl Iterator<Item = (A, Option<A>, u32)>) -> FamilyRanges<A> {
+        let mut table = FamilyRanges { starts: vec![A::default()], prefixes: vec![UNROUTED] };
         let mut covering = Vec::new();
         for (start, end, id) in prefixes {
             table.leave(&mut covering, |end| end <= start);
@@ -87,7 +87,7 @@ impl<A: Copy + Default + Ord> Table<A> {
         self.prefixes.push(id);
     }
 
-    fn search(&self, searches: &mut [Search<A>], matches: &mut [Option<PrefixId>]) {
+    fn search(&self, searches: &mut [RangeSearch<A>], matches: &mut [Option<PrefixId>]) {
         let mut candidates = self.starts.len() as u32;
         while candidates > 1 {
             let half = candidates / 2;
@@ -127,7 +127,7 @@ mod tests {
             let index = PrefixIndex::new((0..size).map(prefix).collect());
             let addresses: Vec<IpAddr> = (0..300).map(|_| address(&mut rng)).collect();
             let expected: Vec<_> = addresses.iter().map(|&address| index.longest_match(address.into())).collect();
-            assert_eq!(Ranges::new(&index).longest_matches(addresses.into_iter()), expected);
+            assert_eq!(AddressRanges::new(&index).longest_matches(addresses.into_iter()), expected);
         }
     }
 }

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use ipnet::IpNet;
 
 use super::exits::Votes;
-use super::series::{SLOTS, Upcoming};
+use super::series::{OpenSlots, SLOTS};
 use crate::model::{LinkId, PrefixId, PrefixIndex};
 
 const NO_ROW: u32 = u32::MAX;
@@ -17,13 +17,13 @@ const NO_ROW: u32 = u32::MAX;
 /// What records change.
 #[derive(Clone, Default)]
 #[repr(align(64))]
-pub(super) struct Live {
-    pub upcoming: Upcoming,
+pub(super) struct OpenRow {
+    pub upcoming: OpenSlots,
     pub votes: Votes,
 }
 
 /// Whose a row is, and what only the closing of a slot changes.
-struct Owner {
+struct RowOwner {
     prefix: IpNet,
     /// `None` while it is withdrawn.
     id: Option<PrefixId>,
@@ -33,23 +33,23 @@ struct Owner {
 }
 
 #[derive(Default)]
-pub(super) struct Rows {
+pub(super) struct PrefixRows {
     routes: Arc<PrefixIndex>,
     /// By [`PrefixId`].
     row_of: Vec<u32>,
     withdrawn: HashMap<IpNet, u32>,
     free: Vec<u32>,
-    pub live: Vec<Live>,
+    pub live: Vec<OpenRow>,
     /// `None` for a free row.
-    owners: Vec<Option<Owner>>,
+    owners: Vec<Option<RowOwner>>,
     /// Bytes by slot number modulo [`SLOTS`], then by row. A row beyond the end had none.
     closed: [Vec<f32>; SLOTS as usize],
 }
 
-impl Rows {
+impl PrefixRows {
     pub fn clear(&mut self) {
         let routes = Arc::clone(&self.routes);
-        *self = Rows { row_of: vec![NO_ROW; routes.prefixes().len()], routes, ..Rows::default() };
+        *self = PrefixRows { row_of: vec![NO_ROW; routes.prefixes().len()], routes, ..PrefixRows::default() };
     }
 
     pub fn routes(&self) -> &Arc<PrefixIndex> {
@@ -91,12 +91,12 @@ impl Rows {
 
     fn allocate(&mut self, id: PrefixId) -> u32 {
         let row = self.free.pop().unwrap_or_else(|| {
-            self.live.push(Live::default());
+            self.live.push(OpenRow::default());
             self.owners.push(None);
             self.live.len() as u32 - 1
         });
         let owner =
-            Owner { prefix: self.routes.prefix(id), id: Some(id), earlier_votes: Votes::default(), idle_slots: 0 };
+            RowOwner { prefix: self.routes.prefix(id), id: Some(id), earlier_votes: Votes::default(), idle_slots: 0 };
         self.owners[row as usize] = Some(owner);
         row
     }
@@ -117,7 +117,7 @@ impl Rows {
                     Some(id) => self.row_of[id.index()] = NO_ROW,
                     None => drop(self.withdrawn.remove(&owner.prefix)),
                 }
-                (*live, *place) = (Live::default(), None);
+                (*live, *place) = (OpenRow::default(), None);
                 self.free.push(row);
             }
         }

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use foldhash::HashMap;
 use ipnet::IpNet;
 
-use crate::demand::wire::{Fate, Record};
+use crate::demand::wire::{Fate, FlowRecord};
 use crate::model::{LinkId, LinkName, PrefixIndex};
 use crate::settings::Settings;
 
@@ -26,7 +26,7 @@ pub(super) struct Booking {
 
 /// Why a record is left out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Skip {
+pub(super) enum SkipReason {
     Inbound,
     Internal,
     Discarded,
@@ -37,7 +37,7 @@ pub(super) enum Skip {
     Implausible,
 }
 
-impl Skip {
+impl SkipReason {
     /// The counters' names, in the order of the variants.
     pub const NAMES: [&str; 8] =
         ["inbound", "internal", "discarded", "duplicate", "no_destination", "no_bytes", "unknown_rate", "implausible"];
@@ -51,7 +51,7 @@ pub(super) struct LinkPlace {
     pub interfaces: Vec<u32>,
 }
 
-pub(super) struct Rules {
+pub(super) struct FlowRules {
     pub links: Vec<LinkPlace>,
     allowed: Vec<IpNet>,
     internal: Option<PrefixIndex>,
@@ -69,8 +69,8 @@ pub(super) struct ExporterRules {
     open: bool,
 }
 
-impl Rules {
-    pub fn new(settings: &Settings) -> Rules {
+impl FlowRules {
+    pub fn new(settings: &Settings) -> FlowRules {
         let demand = &settings.demand;
         let place = |link: &crate::settings::LinkSettings| LinkPlace {
             name: link.name.clone(),
@@ -78,7 +78,7 @@ impl Rules {
             interfaces: link.interfaces.clone(),
         };
         let internal = Some(&demand.internal_prefixes).filter(|prefixes| !prefixes.is_empty());
-        Rules {
+        FlowRules {
             links: settings.links.iter().map(place).collect(),
             allowed: demand.flow_allow.clone(),
             internal: internal.map(|prefixes| PrefixIndex::new(prefixes.clone())),
@@ -114,32 +114,32 @@ impl Rules {
         self.internal.is_none() && self.links.iter().all(|link| link.interfaces.is_empty())
     }
 
-    pub fn judge(&self, exporter: &ExporterRules, record: &Record) -> Result<Booking, Skip> {
+    pub fn judge(&self, exporter: &ExporterRules, record: &FlowRecord) -> Result<Booking, SkipReason> {
         match record.fate {
             Fate::Forwarded => {}
-            Fate::Discarded => return Err(Skip::Discarded),
-            Fate::Local => return Err(Skip::Internal),
+            Fate::Discarded => return Err(SkipReason::Discarded),
+            Fate::Local => return Err(SkipReason::Internal),
         }
         let link = exporter.link(record.output);
         if link.is_none() && exporter.link(record.input).is_some() {
-            return Err(Skip::Inbound);
+            return Err(SkipReason::Inbound);
         }
         if link.is_none() && !exporter.open {
-            return Err(Skip::Internal);
+            return Err(SkipReason::Internal);
         }
-        let destination = record.destination.ok_or(Skip::NoDestination)?;
+        let destination = record.destination.ok_or(SkipReason::NoDestination)?;
         let is_ours = |internal: &PrefixIndex| internal.longest_match(destination.into()).is_some();
         if is_never_routed(destination) || self.internal.as_ref().is_some_and(is_ours) {
-            return Err(Skip::Internal);
+            return Err(SkipReason::Internal);
         }
         if record.bytes == 0 {
-            return Err(Skip::NoBytes);
+            return Err(SkipReason::NoBytes);
         }
         let rate = exporter.sampling_rate.or(record.sampling_rate).or(exporter.default_sampling_rate);
-        let bytes = record.bytes as f64 * rate.ok_or(Skip::UnknownRate)?;
+        let bytes = record.bytes as f64 * rate.ok_or(SkipReason::UnknownRate)?;
         let seconds = (f64::from(record.duration_ms) * 1e-3).min(LONGEST_SPREAD_SECONDS);
         if bytes > MAX_BYTES_PER_SECOND * seconds.max(60.0) {
-            return Err(Skip::Implausible);
+            return Err(SkipReason::Implausible);
         }
         Ok(Booking { destination, bytes, seconds, link })
     }

@@ -14,14 +14,14 @@ const OPEN: usize = 5;
 
 /// Numbers the slots from the first record on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Clock {
+pub(super) struct SlotClock {
     origin: Instant,
     pub slot: Duration,
 }
 
-impl Clock {
-    pub fn new(origin: Instant, window: Duration) -> Clock {
-        Clock { origin, slot: window / SLOTS as u32 }
+impl SlotClock {
+    pub fn new(origin: Instant, window: Duration) -> SlotClock {
+        SlotClock { origin, slot: window / SLOTS as u32 }
     }
 
     /// The time in slots.
@@ -37,14 +37,14 @@ impl Clock {
 
 /// The bytes of the current slot and of those to come.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Upcoming {
+pub(super) struct OpenSlots {
     open: [f64; OPEN],
     /// The bytes due after the open slots, and over how many slots. Flows that reach so far are merged, which keeps
     /// their bytes and their mean duration.
     later: (f32, f32),
 }
 
-impl Upcoming {
+impl OpenSlots {
     /// Spreads bytes over `length` slots, starting `offset` of the way into the current one.
     pub fn add(&mut self, bytes: f64, offset: f64, length: f64) {
         let end = offset + length;
@@ -77,20 +77,20 @@ impl Upcoming {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Series {
-    pub upcoming: Upcoming,
+pub(super) struct SlotSeries {
+    pub upcoming: OpenSlots,
     /// By slot number, modulo [`SLOTS`].
     closed: [f64; SLOTS as usize],
 }
 
-impl Series {
+impl SlotSeries {
     /// Ends the current slot, whose number this is.
     pub fn close(&mut self, slot: u64) {
         self.closed[(slot % SLOTS) as usize] = self.upcoming.close();
     }
 
     pub fn is_idle(&self) -> bool {
-        *self == Series::default()
+        *self == SlotSeries::default()
     }
 
     /// The bytes in one of the last [`SLOTS`] closed slots.
@@ -107,7 +107,7 @@ impl Series {
 mod tests {
     use super::*;
 
-    fn drain(mut series: Series, slots: u64) -> Vec<f64> {
+    fn drain(mut series: SlotSeries, slots: u64) -> Vec<f64> {
         let close = |slot| {
             series.close(slot);
             series.bytes(slot)
@@ -117,7 +117,7 @@ mod tests {
 
     #[test]
     fn a_flow_keeps_its_rate_beyond_the_open_slots() {
-        let mut series = Series::default();
+        let mut series = SlotSeries::default();
         series.upcoming.add(800.0, 0.5, 8.0);
         assert_eq!(drain(series, 10), [50.0, 100.0, 100.0, 100.0, 100.0, 100.0, 100.0, 100.0, 50.0, 0.0]);
     }
@@ -126,7 +126,7 @@ mod tests {
     fn no_mix_of_flows_gains_or_loses_bytes() {
         let mut rng = fastrand::Rng::with_seed(5);
         for _ in 0..200 {
-            let (mut series, mut total) = (Series::default(), 0.0);
+            let (mut series, mut total) = (SlotSeries::default(), 0.0);
             for _ in 0..rng.usize(1..30) {
                 let bytes = rng.f64() * 1e9;
                 series.upcoming.add(bytes, rng.f64(), rng.f64().powi(3) * 90.0);

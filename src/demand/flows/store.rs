@@ -23,13 +23,13 @@ pub(super) struct SavedExporter {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Stored {
+struct StoredTemplates {
     version: u32,
     exporters: Vec<SavedExporter>,
 }
 
 pub(super) fn write(state_dir: &Path, exporters: Vec<SavedExporter>) -> io::Result<()> {
-    durable::replace(&state_dir.join(FILE_NAME), &serde_json::to_vec(&Stored { version: VERSION, exporters })?)
+    durable::replace(&state_dir.join(FILE_NAME), &serde_json::to_vec(&StoredTemplates { version: VERSION, exporters })?)
 }
 
 /// A file that cannot be used is set aside and reported; the exporters will send their templates again.
@@ -37,8 +37,10 @@ pub(super) fn read(state_dir: &Path) -> Vec<SavedExporter> {
     let path = state_dir.join(FILE_NAME);
     let parse = |file: File| Ok(serde_json::from_reader(BufReader::new(file.take(MAX_FILE_BYTES)))?);
     let cause = match File::open(&path).and_then(parse) {
-        Ok(Stored { version: VERSION, exporters }) => return exporters,
-        Ok(Stored { version, .. }) => format!("it has version {version}, and this build reads version {VERSION}"),
+        Ok(StoredTemplates { version: VERSION, exporters }) => return exporters,
+        Ok(StoredTemplates { version, .. }) => {
+            format!("it has version {version}, and this build reads version {VERSION}")
+        }
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Vec::new(),
         Err(error) => error.to_string(),
     };

@@ -8,10 +8,10 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::ranges::Ranges;
-use super::rows::Rows;
+use super::ranges::AddressRanges;
+use super::rows::PrefixRows;
 use super::rules::Booking;
-use super::series::{Clock, SLOTS, Series};
+use super::series::{SLOTS, SlotClock, SlotSeries};
 use crate::demand::statistic::summarise;
 use crate::demand::status::DemandSnapshot;
 use crate::model::PrefixIndex;
@@ -21,22 +21,22 @@ use crate::settings::Statistic;
 const ROUND_SLOTS: u64 = SLOTS / 4;
 const BATCH: usize = 2048;
 
-pub(super) struct Window {
-    ranges: Ranges,
-    rows: Rows,
-    unrouted: Series,
-    clock: Option<Clock>,
+pub(super) struct PrefixWindow {
+    ranges: AddressRanges,
+    rows: PrefixRows,
+    unrouted: SlotSeries,
+    clock: Option<SlotClock>,
     current: u64,
     /// Not yet attributed, each with how far into the current slot it came.
     batch: Vec<(Booking, f64)>,
 }
 
-impl Window {
-    pub fn new() -> Window {
-        Window {
-            ranges: Ranges::new(&PrefixIndex::default()),
-            rows: Rows::default(),
-            unrouted: Series::default(),
+impl PrefixWindow {
+    pub fn new() -> PrefixWindow {
+        PrefixWindow {
+            ranges: AddressRanges::new(&PrefixIndex::default()),
+            rows: PrefixRows::default(),
+            unrouted: SlotSeries::default(),
             clock: None,
             current: 0,
             batch: Vec::new(),
@@ -48,7 +48,7 @@ impl Window {
     }
 
     /// `ranges` are those of `routes`, which take too long to build under the lock.
-    pub fn set_routes(&mut self, routes: Arc<PrefixIndex>, ranges: Ranges) {
+    pub fn set_routes(&mut self, routes: Arc<PrefixIndex>, ranges: AddressRanges) {
         self.attribute();
         self.ranges = ranges;
         self.rows.set_routes(routes);
@@ -60,7 +60,7 @@ impl Window {
         self.rows.forget_exits();
     }
 
-    pub fn add(&mut self, bookings: &[Booking], clock: Clock, now: Instant) {
+    pub fn add(&mut self, bookings: &[Booking], clock: SlotClock, now: Instant) {
         self.advance(Some(clock), clock.at(now) as u64);
         let offset = (clock.at(now) - self.current as f64).max(0.0);
         self.batch.extend(bookings.iter().map(|&booking| (booking, offset)));
@@ -93,11 +93,11 @@ impl Window {
     }
 
     /// Closes the slots before `slot`. Another clock than the last begins an empty window.
-    pub fn advance(&mut self, clock: Option<Clock>, slot: u64) {
+    pub fn advance(&mut self, clock: Option<SlotClock>, slot: u64) {
         if clock != self.clock {
             self.batch.clear();
             self.rows.clear();
-            (self.unrouted, self.clock, self.current) = (Series::default(), clock, 0);
+            (self.unrouted, self.clock, self.current) = (SlotSeries::default(), clock, 0);
         }
         while self.current < slot {
             self.attribute();

@@ -17,7 +17,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-pub use record::{Decoded, Fate, Fault, Record};
+pub use record::{DatagramFault, DecodedDatagram, Fate, FlowRecord};
 use sampling::{Samplers, SavedRate};
 use templates::{SavedTemplate, Templates};
 
@@ -68,10 +68,10 @@ pub struct Learnt {
 
 impl Decoder {
     /// Decodes a datagram from this source port. Sound records before a fault are kept.
-    pub fn decode(&mut self, datagram: &[u8], port: u16, now: Instant) -> Decoded {
-        let mut decoded = Decoded { records: Vec::with_capacity(32), faults: Vec::new(), learnt: false };
+    pub fn decode(&mut self, datagram: &[u8], port: u16, now: Instant) -> DecodedDatagram {
+        let mut decoded = DecodedDatagram { records: Vec::with_capacity(32), faults: Vec::new(), learnt: false };
         let result = match Protocol::of(datagram) {
-            None => Err(Fault::UnknownProtocol),
+            None => Err(DatagramFault::UnknownProtocol),
             Some(Protocol::Sflow) => sflow::decode(datagram, &mut decoded.records),
             Some(Protocol::Netflow5) => netflow5::decode(datagram, &mut decoded.records),
             Some(protocol) => sets::decode(self, protocol, datagram, port, now, &mut decoded),

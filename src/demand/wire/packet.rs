@@ -8,12 +8,12 @@ use crate::wire::Cursor;
 
 /// What an IP header says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Packet {
+pub(super) struct SampledPacket {
     pub destination: IpAddr,
     pub length: u32,
 }
 
-pub(super) fn from_ethernet(frame: &[u8]) -> Option<Packet> {
+pub(super) fn from_ethernet(frame: &[u8]) -> Option<SampledPacket> {
     let mut rest = Cursor(frame.get(12..)?);
     loop {
         match rest.u16()? {
@@ -27,19 +27,19 @@ pub(super) fn from_ethernet(frame: &[u8]) -> Option<Packet> {
     }
 }
 
-pub(super) fn from_mpls(stack: &[u8]) -> Option<Packet> {
+pub(super) fn from_mpls(stack: &[u8]) -> Option<SampledPacket> {
     const BOTTOM_OF_STACK: u32 = 0x100;
     let mut rest = Cursor(stack);
     while rest.u32()? & BOTTOM_OF_STACK == 0 {}
     from_ip(rest.0)
 }
 
-pub(super) fn from_ip(header: &[u8]) -> Option<Packet> {
+pub(super) fn from_ip(header: &[u8]) -> Option<SampledPacket> {
     let at = |offset: usize| header.get(offset..).map(Cursor);
     match header.first()? {
-        0x45..=0x4f => Some(Packet { destination: at(16)?.array::<4>()?.into(), length: at(2)?.u16()?.into() }),
+        0x45..=0x4f => Some(SampledPacket { destination: at(16)?.array::<4>()?.into(), length: at(2)?.u16()?.into() }),
         0x60..=0x6f => {
-            Some(Packet { destination: at(24)?.array::<16>()?.into(), length: u32::from(at(4)?.u16()?) + 40 })
+            Some(SampledPacket { destination: at(24)?.array::<16>()?.into(), length: u32::from(at(4)?.u16()?) + 40 })
         }
         _ => None,
     }

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 /// A flow, or one sampled packet.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Record {
+pub struct FlowRecord {
     pub destination: Option<IpAddr>,
     /// As exported, before the sampling rate is applied.
     pub bytes: u64,
@@ -32,16 +32,16 @@ pub enum Fate {
 
 /// All that one datagram gave.
 #[derive(Debug)]
-pub struct Decoded {
-    pub records: Vec<Record>,
-    pub faults: Vec<Fault>,
+pub struct DecodedDatagram {
+    pub records: Vec<FlowRecord>,
+    pub faults: Vec<DatagramFault>,
     /// It held a template or sampling rate that was new.
     pub learnt: bool,
 }
 
 /// Why a datagram, or a part of one, was not read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum DatagramFault {
     UnknownProtocol,
     Cut,
     Malformed,
@@ -50,35 +50,35 @@ pub enum Fault {
     TemplateLimit,
 }
 
-impl Fault {
-    pub const ALL: [Fault; 6] = [
-        Fault::UnknownProtocol,
-        Fault::Cut,
-        Fault::Malformed,
-        Fault::NoTemplate,
-        Fault::BadTemplate,
-        Fault::TemplateLimit,
+impl DatagramFault {
+    pub const ALL: [DatagramFault; 6] = [
+        DatagramFault::UnknownProtocol,
+        DatagramFault::Cut,
+        DatagramFault::Malformed,
+        DatagramFault::NoTemplate,
+        DatagramFault::BadTemplate,
+        DatagramFault::TemplateLimit,
     ];
 
     pub fn name(self) -> &'static str {
         match self {
-            Fault::UnknownProtocol => "unknown_protocol",
-            Fault::Cut => "cut_datagram",
-            Fault::Malformed => "malformed_datagram",
-            Fault::NoTemplate => "no_template",
-            Fault::BadTemplate => "bad_template",
-            Fault::TemplateLimit => "template_limit",
+            DatagramFault::UnknownProtocol => "unknown_protocol",
+            DatagramFault::Cut => "cut_datagram",
+            DatagramFault::Malformed => "malformed_datagram",
+            DatagramFault::NoTemplate => "no_template",
+            DatagramFault::BadTemplate => "bad_template",
+            DatagramFault::TemplateLimit => "template_limit",
         }
     }
 
     pub fn explanation(self) -> &'static str {
         match self {
-            Fault::UnknownProtocol => "a datagram is not sFlow v5, NetFlow v5 or v9, or IPFIX",
-            Fault::Cut => "a datagram is shorter than it says",
-            Fault::Malformed => "a datagram's lengths do not add up",
-            Fault::NoTemplate => "records came before their template, and are left out",
-            Fault::BadTemplate => "a template is cut, empty, or over the limit of 512 fields",
-            Fault::TemplateLimit => "there are too many templates or sampling rates, so some are not kept",
+            DatagramFault::UnknownProtocol => "a datagram is not sFlow v5, NetFlow v5 or v9, or IPFIX",
+            DatagramFault::Cut => "a datagram is shorter than it says",
+            DatagramFault::Malformed => "a datagram's lengths do not add up",
+            DatagramFault::NoTemplate => "records came before their template, and are left out",
+            DatagramFault::BadTemplate => "a template is cut, empty, or over the limit of 512 fields",
+            DatagramFault::TemplateLimit => "there are too many templates or sampling rates, so some are not kept",
         }
     }
 }

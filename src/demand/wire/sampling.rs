@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::record::Fault;
+use super::record::DatagramFault;
 
 const MAX_RATES: usize = 4096;
 /// A rate that is not stated again for this long, while others are, belongs to a sampler that has gone.
@@ -15,7 +15,7 @@ const SWEEP_EVERY: Duration = Duration::from_secs(60);
 /// What a rate was stated for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Scope {
+pub(super) enum SamplingScope {
     Sampler(u64),
     Template(u16),
     Interface(u32),
@@ -24,7 +24,7 @@ pub(super) enum Scope {
 
 /// What a flow record tells of where it was sampled.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Origin {
+pub(super) struct SamplingOrigin {
     pub domain: u32,
     /// 0 if it names none.
     pub sampler: u64,
@@ -35,29 +35,29 @@ pub(super) struct Origin {
 #[derive(Serialize, Deserialize)]
 pub(super) struct SavedRate {
     domain: u32,
-    scope: Scope,
+    scope: SamplingScope,
     rate: f64,
 }
 
 #[derive(Default)]
 pub(super) struct Samplers {
-    stated: HashMap<(u32, Scope), (f64, Instant)>,
+    stated: HashMap<(u32, SamplingScope), (f64, Instant)>,
     /// By domain and scope, where `None` stands for all: the rate, if all agree on one. Rebuilt when empty.
-    agreed: HashMap<(Option<u32>, Option<Scope>), Option<f64>>,
-    latest_answer: Option<(Origin, Option<f64>)>,
+    agreed: HashMap<(Option<u32>, Option<SamplingScope>), Option<f64>>,
+    latest_answer: Option<(SamplingOrigin, Option<f64>)>,
     swept: Option<Instant>,
 }
 
 impl Samplers {
     /// Keeps a rate, and says whether anything changed.
-    pub fn state(&mut self, domain: u32, scope: Scope, rate: f64, now: Instant) -> Result<bool, Fault> {
+    pub fn state(&mut self, domain: u32, scope: SamplingScope, rate: f64, now: Instant) -> Result<bool, DatagramFault> {
         let before = self.stated.len();
         if self.swept.is_none_or(|swept| now.saturating_duration_since(swept) > SWEEP_EVERY) {
             self.stated.retain(|_, (_, stated)| now.saturating_duration_since(*stated) < LIFETIME);
             self.swept = Some(now);
         }
         if self.stated.len() >= MAX_RATES && !self.stated.contains_key(&(domain, scope)) {
-            return Err(Fault::TemplateLimit);
+            return Err(DatagramFault::TemplateLimit);
         }
         let old = self.stated.insert((domain, scope), (rate, now));
         let changed = old.is_none_or(|(old, _)| old != rate) || self.stated.len() != before;
@@ -68,7 +68,7 @@ impl Samplers {
         Ok(changed)
     }
 
-    pub fn rate(&mut self, origin: Origin) -> Option<f64> {
+    pub fn rate(&mut self, origin: SamplingOrigin) -> Option<f64> {
         match self.latest_answer {
             Some((latest, rate)) if latest == origin => rate,
             _ if self.stated.is_empty() => None,
@@ -82,12 +82,17 @@ impl Samplers {
 
     /// The narrowest statement wins. Some routers send options under another domain than their flows', so other
     /// domains count where they all agree.
-    fn look_up(&mut self, origin: Origin) -> Option<f64> {
+    fn look_up(&mut self, origin: SamplingOrigin) -> Option<f64> {
         if self.agreed.is_empty() {
             self.rebuild();
         }
-        let Origin { domain, sampler, template, interface } = origin;
-        let scopes = [Scope::Sampler(sampler), Scope::Template(template), Scope::Interface(interface), Scope::Domain];
+        let SamplingOrigin { domain, sampler, template, interface } = origin;
+        let scopes = [
+            SamplingScope::Sampler(sampler),
+            SamplingScope::Template(template),
+            SamplingScope::Interface(interface),
+            SamplingScope::Domain,
+        ];
         let find = |domain: Option<u32>| {
             let scoped = scopes.iter().find_map(|&scope| self.agreed.get(&(domain, Some(scope))));
             // A sampler that has not been described need not have the rate of those that have.

@@ -2,23 +2,23 @@
 
 use std::time::Instant;
 
-use super::record::{Decoded, Fault};
-use super::sampling::{Origin, Scope};
-use super::template::{Fields, Layout, Number};
-use super::templates::Key;
+use super::record::{DatagramFault, DecodedDatagram};
+use super::sampling::{SamplingOrigin, SamplingScope};
+use super::template::{NumberField, RecordFields, TemplateLayout};
+use super::templates::TemplateKey;
 use super::{Decoder, Protocol};
 use crate::wire::Cursor;
 
 const FIRST_TEMPLATE_ID: u16 = 256;
 const ENTERPRISE_BIT: u16 = 0x8000;
 
-struct Message<'a> {
+struct SetReader<'a> {
     decoder: &'a mut Decoder,
     protocol: Protocol,
     domain: u32,
     port: u16,
     now: Instant,
-    decoded: &'a mut Decoded,
+    decoded: &'a mut DecodedDatagram,
 }
 
 pub(super) fn decode(
@@ -27,20 +27,21 @@ pub(super) fn decode(
     datagram: &[u8],
     port: u16,
     now: Instant,
-    decoded: &mut Decoded,
-) -> Result<(), Fault> {
+    decoded: &mut DecodedDatagram,
+) -> Result<(), DatagramFault> {
     let mut rest = Cursor(datagram);
     let (domain, mut sets) = header(protocol, &mut rest)?;
-    let mut message = Message { decoder, protocol, domain, port, now, decoded };
+    let mut message = SetReader { decoder, protocol, domain, port, now, decoded };
     // v9's count of records cannot be trusted, and some exporters pad with zeros.
     while !sets.is_spent() {
-        let (id, length) = sets.u16().zip(sets.u16()).ok_or(Fault::Cut)?;
-        let set = Cursor(sets.take(length.checked_sub(4).ok_or(Fault::Malformed)?.into()).ok_or(Fault::Cut)?);
+        let (id, length) = sets.u16().zip(sets.u16()).ok_or(DatagramFault::Cut)?;
+        let set =
+            Cursor(sets.take(length.checked_sub(4).ok_or(DatagramFault::Malformed)?.into()).ok_or(DatagramFault::Cut)?);
         let result = match (protocol, id) {
             (_, FIRST_TEMPLATE_ID..) => message.records(id, set),
             (Protocol::Netflow9, 0) | (Protocol::Ipfix, 2) => message.templates(set, false),
             (Protocol::Netflow9, 1) | (Protocol::Ipfix, 3) => message.templates(set, true),
-            _ => Err(Fault::Malformed),
+            _ => Err(DatagramFault::Malformed),
         };
         message.decoded.faults.extend(result.err());
     }
@@ -48,33 +49,33 @@ pub(super) fn decode(
 }
 
 /// The observation domain, and the message's sets.
-fn header<'a>(protocol: Protocol, rest: &mut Cursor<'a>) -> Result<(u32, Cursor<'a>), Fault> {
-    let (_version, length) = rest.u16().zip(rest.u16()).ok_or(Fault::Cut)?;
+fn header<'a>(protocol: Protocol, rest: &mut Cursor<'a>) -> Result<(u32, Cursor<'a>), DatagramFault> {
+    let (_version, length) = rest.u16().zip(rest.u16()).ok_or(DatagramFault::Cut)?;
     let times_and_sequence = if protocol == Protocol::Ipfix { 8 } else { 12 };
-    let domain = rest.take(times_and_sequence).and_then(|_| rest.u32()).ok_or(Fault::Cut)?;
+    let domain = rest.take(times_and_sequence).and_then(|_| rest.u32()).ok_or(DatagramFault::Cut)?;
     if protocol == Protocol::Netflow9 {
         return Ok((domain, *rest));
     }
-    let sets = rest.take(length.checked_sub(16).ok_or(Fault::Malformed)?.into()).ok_or(Fault::Cut)?;
+    let sets = rest.take(length.checked_sub(16).ok_or(DatagramFault::Malformed)?.into()).ok_or(DatagramFault::Cut)?;
     Ok((domain, Cursor(sets)))
 }
 
-impl Message<'_> {
-    fn key(&self, id: u16) -> Key {
-        Key { protocol: self.protocol, domain: self.domain, id }
+impl SetReader<'_> {
+    fn key(&self, id: u16) -> TemplateKey {
+        TemplateKey { protocol: self.protocol, domain: self.domain, id }
     }
 
-    fn templates(&mut self, mut set: Cursor, options: bool) -> Result<(), Fault> {
+    fn templates(&mut self, mut set: Cursor, options: bool) -> Result<(), DatagramFault> {
         while set.0.len() >= 4 && !set.is_spent() {
-            let (id, fields) = self.template(&mut set, options).ok_or(Fault::BadTemplate)?;
+            let (id, fields) = self.template(&mut set, options).ok_or(DatagramFault::BadTemplate)?;
             // One with no fields is a withdrawal, which RFC 7011 has collectors ignore over UDP.
             if fields.is_empty() {
                 continue;
             }
             if id < FIRST_TEMPLATE_ID {
-                return Err(Fault::BadTemplate);
+                return Err(DatagramFault::BadTemplate);
             }
-            let (key, layout) = (self.key(id), Layout { options, fields });
+            let (key, layout) = (self.key(id), TemplateLayout { options, fields });
             self.decoded.learnt |= self.decoder.templates.insert(key, self.port, layout, &mut self.decoded.faults);
         }
         Ok(())
@@ -103,12 +104,12 @@ impl Message<'_> {
         Some((id, (0..count).map(field).collect::<Option<_>>()?))
     }
 
-    fn records(&mut self, id: u16, mut set: Cursor) -> Result<(), Fault> {
+    fn records(&mut self, id: u16, mut set: Cursor) -> Result<(), DatagramFault> {
         let key = self.key(id);
         let Decoder { templates, samplers } = &mut *self.decoder;
-        let template = templates.get(key, self.port).ok_or(Fault::NoTemplate)?;
+        let template = templates.get(key, self.port).ok_or(DatagramFault::NoTemplate)?;
         while set.0.len() >= template.shortest {
-            let fields = template.read(&mut set).ok_or(Fault::Malformed)?;
+            let fields = template.read(&mut set).ok_or(DatagramFault::Malformed)?;
             if template.layout.options {
                 if let Some(rate) = fields.sampling_rate() {
                     self.decoded.learnt |= samplers.state(self.domain, scope(&fields), rate, self.now)?;
@@ -118,9 +119,9 @@ impl Message<'_> {
             let mut record = template.record(&fields);
             record.sampling_rate = record.sampling_rate.or_else(|| {
                 let interface = if record.at_egress { record.output } else { record.input };
-                samplers.rate(Origin {
+                samplers.rate(SamplingOrigin {
                     domain: self.domain,
-                    sampler: fields.get(Number::Sampler),
+                    sampler: fields.get(NumberField::Sampler),
                     template: id,
                     interface,
                 })
@@ -131,12 +132,12 @@ impl Message<'_> {
     }
 }
 
-fn scope(fields: &Fields) -> Scope {
-    let interface = fields.get(Number::Input).max(fields.get(Number::Output));
-    match (fields.get(Number::Sampler), fields.get(Number::TemplateId), interface) {
-        (0, 0, 0) => Scope::Domain,
-        (0, 0, interface) => Scope::Interface(interface as u32),
-        (0, template, _) => Scope::Template(template as u16),
-        (sampler, ..) => Scope::Sampler(sampler),
+fn scope(fields: &RecordFields) -> SamplingScope {
+    let interface = fields.get(NumberField::Input).max(fields.get(NumberField::Output));
+    match (fields.get(NumberField::Sampler), fields.get(NumberField::TemplateId), interface) {
+        (0, 0, 0) => SamplingScope::Domain,
+        (0, 0, interface) => SamplingScope::Interface(interface as u32),
+        (0, template, _) => SamplingScope::Template(template as u16),
+        (sampler, ..) => SamplingScope::Sampler(sampler),
     }
 }

@@ -6,7 +6,7 @@
 use std::net::IpAddr;
 
 use super::packet;
-use super::record::{Fate, Fault, Record};
+use super::record::{DatagramFault, Fate, FlowRecord};
 use crate::wire::Cursor;
 
 const FLOW_SAMPLE: u32 = 1;
@@ -24,24 +24,24 @@ pub(super) fn agent(datagram: &[u8]) -> Option<IpAddr> {
     read_agent(&mut Cursor(datagram)).ok().flatten()
 }
 
-fn read_agent(rest: &mut Cursor) -> Result<Option<IpAddr>, Fault> {
-    let address = match rest.take(4).and_then(|_version| rest.u32()).ok_or(Fault::Cut)? {
+fn read_agent(rest: &mut Cursor) -> Result<Option<IpAddr>, DatagramFault> {
+    let address = match rest.take(4).and_then(|_version| rest.u32()).ok_or(DatagramFault::Cut)? {
         0 => return Ok(None),
         1 => rest.array::<4>().map(IpAddr::from),
         2 => rest.array::<16>().map(IpAddr::from),
-        _ => return Err(Fault::Malformed),
+        _ => return Err(DatagramFault::Malformed),
     };
-    address.map(|address| Some(address.to_canonical())).ok_or(Fault::Cut)
+    address.map(|address| Some(address.to_canonical())).ok_or(DatagramFault::Cut)
 }
 
-pub(super) fn decode(datagram: &[u8], records: &mut Vec<Record>) -> Result<(), Fault> {
+pub(super) fn decode(datagram: &[u8], records: &mut Vec<FlowRecord>) -> Result<(), DatagramFault> {
     let mut rest = Cursor(datagram);
     read_agent(&mut rest)?;
-    let samples = rest.take(12).and_then(|_| rest.u32()).ok_or(Fault::Cut)?;
+    let samples = rest.take(12).and_then(|_| rest.u32()).ok_or(DatagramFault::Cut)?;
     for _ in 0..samples {
-        let (format, sample) = tagged(&mut rest).ok_or(Fault::Cut)?;
+        let (format, sample) = tagged(&mut rest).ok_or(DatagramFault::Cut)?;
         if matches!(format, FLOW_SAMPLE | EXPANDED_FLOW_SAMPLE) {
-            records.push(flow_sample(sample, format == EXPANDED_FLOW_SAMPLE).ok_or(Fault::Malformed)?);
+            records.push(flow_sample(sample, format == EXPANDED_FLOW_SAMPLE).ok_or(DatagramFault::Malformed)?);
         }
     }
     Ok(())
@@ -59,7 +59,7 @@ fn opaque<'a>(rest: &mut Cursor<'a>) -> Option<&'a [u8]> {
     Some(bytes)
 }
 
-fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<Record> {
+fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<FlowRecord> {
     // A kind and a value: two words, or one that is split.
     let pair = |rest: &mut Cursor, value_bits: u32| match rest.u32()? {
         kind if expanded => Some((kind, rest.u32()?)),
@@ -71,7 +71,7 @@ fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<Record> {
     let _pool_and_drops = rest.take(8)?;
     let (input, output) = (pair(&mut rest, 30)?, pair(&mut rest, 30)?);
     let index = |(kind, index)| if kind == 0 && index != DEVICE { index } else { 0 };
-    let mut record = Record {
+    let mut record = FlowRecord {
         sampling_rate,
         input: index(input),
         output: index(output),
@@ -81,7 +81,7 @@ fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<Record> {
             (0, DEVICE) | (2, _) => Fate::Local,
             _ => Fate::Forwarded,
         },
-        ..Record::default()
+        ..FlowRecord::default()
     };
     for _ in 0..rest.u32()? {
         let (format, data) = tagged(&mut rest)?;
@@ -90,7 +90,7 @@ fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<Record> {
     Some(record)
 }
 
-fn read_flow_data(format: u32, mut data: Cursor, record: &mut Record) -> Option<()> {
+fn read_flow_data(format: u32, mut data: Cursor, record: &mut FlowRecord) -> Option<()> {
     let (length, destination) = match format {
         RAW_HEADER => {
             let (protocol, frame_length, _stripped) = (data.u32()?, data.u32()?, data.u32()?);

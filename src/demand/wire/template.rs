@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::packet::{self, Packet};
-use super::record::{Fate, Record, uptime_difference};
+use super::packet::{self, SampledPacket};
+use super::record::{Fate, FlowRecord, uptime_difference};
 use crate::wire::{Cursor, unsigned};
 
 const VARIABLE_LENGTH: u16 = u16::MAX;
@@ -14,7 +14,7 @@ const LONGEST_FLOW_MS: u64 = 7 * 86_400_000;
 
 /// A template as it was announced.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Layout {
+pub(super) struct TemplateLayout {
     /// Its records describe the exporter, not flows.
     pub options: bool,
     /// IANA information elements with their lengths. Element 0 stands for any vendor's own.
@@ -23,7 +23,7 @@ pub(super) struct Layout {
 
 /// A number that a record may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Number {
+pub(super) enum NumberField {
     Bytes,
     Input,
     Output,
@@ -45,8 +45,8 @@ pub(super) enum Number {
 
 /// What a field is read as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Role {
-    Number(Number),
+enum FieldRole {
+    Number(NumberField),
     Ipv4,
     Ipv6,
     Frame,
@@ -67,27 +67,27 @@ enum Timing {
 }
 
 /// The elements that can fill each role, best first.
-const ELEMENTS: &[(Role, &[u16])] = &[
+const ELEMENTS: &[(FieldRole, &[u16])] = &[
     // Deltas only: a running total, such as octetTotalCount, would be counted again at each export.
-    (Role::Number(Number::Bytes), &[1, 23, 352, 312, 231, 224, 190]),
-    (Role::Number(Number::Input), &[10, 252]),
-    (Role::Number(Number::Output), &[14, 253]),
-    (Role::Number(Number::Direction), &[61]),
-    (Role::Number(Number::ForwardingStatus), &[89]),
-    (Role::Number(Number::IpVersion), &[60]),
-    (Role::Number(Number::Sampler), &[302, 48]),
-    (Role::Number(Number::TemplateId), &[145]),
-    (Role::Number(Number::Rate), &[34, 50]),
-    (Role::Number(Number::Size), &[309]),
-    (Role::Number(Number::Population), &[310]),
-    (Role::Number(Number::Interval), &[305, 307]),
-    (Role::Number(Number::Space), &[306, 308]),
-    (Role::Number(Number::Probability), &[311]),
-    (Role::Ipv4, &[12, 45]),
-    (Role::Ipv6, &[28, 169]),
-    (Role::Frame, &[315, 104]),
-    (Role::IpHeader, &[313, 317]),
-    (Role::MplsStack, &[316]),
+    (FieldRole::Number(NumberField::Bytes), &[1, 23, 352, 312, 231, 224, 190]),
+    (FieldRole::Number(NumberField::Input), &[10, 252]),
+    (FieldRole::Number(NumberField::Output), &[14, 253]),
+    (FieldRole::Number(NumberField::Direction), &[61]),
+    (FieldRole::Number(NumberField::ForwardingStatus), &[89]),
+    (FieldRole::Number(NumberField::IpVersion), &[60]),
+    (FieldRole::Number(NumberField::Sampler), &[302, 48]),
+    (FieldRole::Number(NumberField::TemplateId), &[145]),
+    (FieldRole::Number(NumberField::Rate), &[34, 50]),
+    (FieldRole::Number(NumberField::Size), &[309]),
+    (FieldRole::Number(NumberField::Population), &[310]),
+    (FieldRole::Number(NumberField::Interval), &[305, 307]),
+    (FieldRole::Number(NumberField::Space), &[306, 308]),
+    (FieldRole::Number(NumberField::Probability), &[311]),
+    (FieldRole::Ipv4, &[12, 45]),
+    (FieldRole::Ipv6, &[28, 169]),
+    (FieldRole::Frame, &[315, 104]),
+    (FieldRole::IpHeader, &[313, 317]),
+    (FieldRole::MplsStack, &[316]),
 ];
 
 /// The elements of a flow's start and end, best first.
@@ -102,49 +102,50 @@ const TIMINGS: [(Timing, u16, u16); 8] = [
     (Timing::DurationUs, 162, 162),
 ];
 
-impl Role {
+impl FieldRole {
     fn fits(self, length: u16) -> bool {
         match self {
-            Role::Number(Number::Probability) => length == 4 || length == 8,
-            Role::Number(_) => (1..=8).contains(&length),
-            Role::Ipv4 => length == 4,
-            Role::Ipv6 => length == 16,
-            Role::Frame | Role::IpHeader | Role::MplsStack => length > 0,
+            FieldRole::Number(NumberField::Probability) => length == 4 || length == 8,
+            FieldRole::Number(_) => (1..=8).contains(&length),
+            FieldRole::Ipv4 => length == 4,
+            FieldRole::Ipv6 => length == 16,
+            FieldRole::Frame | FieldRole::IpHeader | FieldRole::MplsStack => length > 0,
         }
     }
 }
 
 /// Passes over `skip` bytes, and then reads one field.
 #[derive(Debug)]
-struct Step {
+struct ReadStep {
     skip: u32,
     length: u16,
-    role: Option<Role>,
+    role: Option<FieldRole>,
 }
 
 #[derive(Debug)]
-pub(super) struct Template {
-    pub layout: Layout,
+pub(super) struct FlowTemplate {
+    pub layout: TemplateLayout,
     /// The fewest bytes in a record; at least 1.
     pub shortest: usize,
-    steps: Vec<Step>,
+    steps: Vec<ReadStep>,
     timing: Option<Timing>,
 }
 
 /// The fields of one record. A number that is absent is 0.
 #[derive(Default)]
-pub(super) struct Fields {
-    numbers: [u64; Number::Probability as usize + 1],
+pub(super) struct RecordFields {
+    numbers: [u64; NumberField::Probability as usize + 1],
     ipv4: Option<IpAddr>,
     ipv6: Option<IpAddr>,
-    packet: Option<Packet>,
+    packet: Option<SampledPacket>,
 }
 
-impl Template {
+impl FlowTemplate {
     /// Gives `None` if a record would have no bytes.
-    pub fn new(layout: Layout) -> Option<Template> {
+    pub fn new(layout: TemplateLayout) -> Option<FlowTemplate> {
         let fields = &layout.fields;
-        let find = |role: Role, element| fields.iter().position(|&(id, length)| id == element && role.fits(length));
+        let find =
+            |role: FieldRole, element| fields.iter().position(|&(id, length)| id == element && role.fits(length));
         let mut roles = vec![None; fields.len()];
         for &(role, elements) in ELEMENTS {
             if let Some(position) = elements.iter().find_map(|&element| find(role, element)) {
@@ -152,27 +153,28 @@ impl Template {
             }
         }
         let timing = TIMINGS.iter().find_map(|&(timing, start, end)| {
-            let (start, end) = (find(Role::Number(Number::Start), start)?, find(Role::Number(Number::End), end)?);
-            roles[start] = Some(Role::Number(Number::Start));
-            roles[end] = Some(Role::Number(Number::End));
+            let (start, end) =
+                (find(FieldRole::Number(NumberField::Start), start)?, find(FieldRole::Number(NumberField::End), end)?);
+            roles[start] = Some(FieldRole::Number(NumberField::Start));
+            roles[end] = Some(FieldRole::Number(NumberField::End));
             Some(timing)
         });
         let (mut steps, mut skip, mut shortest) = (Vec::new(), 0, 0);
         for (&(_, length), role) in fields.iter().zip(roles) {
             shortest += if length == VARIABLE_LENGTH { 1 } else { usize::from(length) };
             if role.is_some() || length == VARIABLE_LENGTH {
-                steps.push(Step { skip: std::mem::take(&mut skip), length, role });
+                steps.push(ReadStep { skip: std::mem::take(&mut skip), length, role });
             } else {
                 skip += u32::from(length);
             }
         }
-        steps.push(Step { skip, length: 0, role: None });
-        (shortest > 0).then_some(Template { layout, shortest, steps, timing })
+        steps.push(ReadStep { skip, length: 0, role: None });
+        (shortest > 0).then_some(FlowTemplate { layout, shortest, steps, timing })
     }
 
     /// Reads one record; `None` if it runs past the end.
-    pub fn read(&self, rest: &mut Cursor) -> Option<Fields> {
-        let mut fields = Fields::default();
+    pub fn read(&self, rest: &mut Cursor) -> Option<RecordFields> {
+        let mut fields = RecordFields::default();
         for step in &self.steps {
             rest.take(step.skip as usize)?;
             let length = match step.length {
@@ -184,16 +186,16 @@ impl Template {
             };
             let bytes = rest.take(length.into())?;
             match step.role {
-                Some(Role::Number(Number::Probability)) if length == 4 => {
+                Some(FieldRole::Number(NumberField::Probability)) if length == 4 => {
                     let probability = f64::from(f32::from_bits(unsigned(bytes) as u32));
-                    fields.numbers[Number::Probability as usize] = probability.to_bits();
+                    fields.numbers[NumberField::Probability as usize] = probability.to_bits();
                 }
-                Some(Role::Number(number)) => fields.numbers[number as usize] = unsigned(bytes),
-                Some(Role::Ipv4) => fields.ipv4 = Cursor(bytes).array::<4>().map(IpAddr::from),
-                Some(Role::Ipv6) => fields.ipv6 = Cursor(bytes).array::<16>().map(IpAddr::from),
-                Some(Role::Frame) => fields.packet = fields.packet.or(packet::from_ethernet(bytes)),
-                Some(Role::IpHeader) => fields.packet = fields.packet.or(packet::from_ip(bytes)),
-                Some(Role::MplsStack) => fields.packet = fields.packet.or(packet::from_mpls(bytes)),
+                Some(FieldRole::Number(number)) => fields.numbers[number as usize] = unsigned(bytes),
+                Some(FieldRole::Ipv4) => fields.ipv4 = Cursor(bytes).array::<4>().map(IpAddr::from),
+                Some(FieldRole::Ipv6) => fields.ipv6 = Cursor(bytes).array::<16>().map(IpAddr::from),
+                Some(FieldRole::Frame) => fields.packet = fields.packet.or(packet::from_ethernet(bytes)),
+                Some(FieldRole::IpHeader) => fields.packet = fields.packet.or(packet::from_ip(bytes)),
+                Some(FieldRole::MplsStack) => fields.packet = fields.packet.or(packet::from_mpls(bytes)),
                 None => {}
             }
         }
@@ -201,20 +203,20 @@ impl Template {
     }
 
     /// The flow that `fields` describe, with the sampling rate only if they state it themselves.
-    pub fn record(&self, fields: &Fields) -> Record {
+    pub fn record(&self, fields: &RecordFields) -> FlowRecord {
         let index = |number| u32::try_from(fields.get(number)).unwrap_or(0);
-        Record {
+        FlowRecord {
             destination: fields.destination(),
-            bytes: match fields.get(Number::Bytes) {
+            bytes: match fields.get(NumberField::Bytes) {
                 0 => fields.packet.map_or(0, |packet| packet.length.into()),
                 bytes => bytes,
             },
             sampling_rate: fields.sampling_rate(),
-            duration_ms: self.duration_ms(fields.get(Number::Start), fields.get(Number::End)),
-            input: index(Number::Input),
-            output: index(Number::Output),
-            at_egress: fields.get(Number::Direction) == 1,
-            fate: match fields.get(Number::ForwardingStatus) >> 6 & 3 {
+            duration_ms: self.duration_ms(fields.get(NumberField::Start), fields.get(NumberField::End)),
+            input: index(NumberField::Input),
+            output: index(NumberField::Output),
+            at_egress: fields.get(NumberField::Direction) == 1,
+            fate: match fields.get(NumberField::ForwardingStatus) >> 6 & 3 {
                 2 => Fate::Discarded,
                 3 => Fate::Local,
                 _ => Fate::Forwarded,
@@ -239,8 +241,8 @@ impl Template {
     }
 }
 
-impl Fields {
-    pub fn get(&self, number: Number) -> u64 {
+impl RecordFields {
+    pub fn get(&self, number: NumberField) -> u64 {
         self.numbers[number as usize]
     }
 
@@ -248,7 +250,7 @@ impl Fields {
     fn destination(&self) -> Option<IpAddr> {
         let set = |address: Option<IpAddr>| address.filter(|address| !address.is_unspecified());
         let (ipv4, ipv6) = (set(self.ipv4), set(self.ipv6).map(|address| address.to_canonical()));
-        let stated = if self.get(Number::IpVersion) == 4 { ipv4.or(ipv6) } else { ipv6.or(ipv4) };
+        let stated = if self.get(NumberField::IpVersion) == 4 { ipv4.or(ipv6) } else { ipv6.or(ipv4) };
         stated.or(self.packet.map(|packet| packet.destination))
     }
 
@@ -256,17 +258,17 @@ impl Fields {
     pub fn sampling_rate(&self) -> Option<f64> {
         let number = |number| self.get(number) as f64;
         let given = |number| self.get(number) != 0;
-        let rate = if given(Number::Population) {
-            number(Number::Population) / number(Number::Size).max(1.0)
-        } else if given(Number::Interval) && given(Number::Space) {
-            1.0 + number(Number::Space) / number(Number::Interval)
-        } else if given(Number::Probability) {
-            1.0 / f64::from_bits(self.get(Number::Probability))
-        } else if given(Number::Rate) {
-            number(Number::Rate)
+        let rate = if given(NumberField::Population) {
+            number(NumberField::Population) / number(NumberField::Size).max(1.0)
+        } else if given(NumberField::Interval) && given(NumberField::Space) {
+            1.0 + number(NumberField::Space) / number(NumberField::Interval)
+        } else if given(NumberField::Probability) {
+            1.0 / f64::from_bits(self.get(NumberField::Probability))
+        } else if given(NumberField::Rate) {
+            number(NumberField::Rate)
         } else {
             // Cisco states "one in N" as an interval with no space.
-            number(Number::Interval)
+            number(NumberField::Interval)
         };
         Some(rate).filter(|rate| (1.0..=f64::from(u32::MAX)).contains(rate))
     }

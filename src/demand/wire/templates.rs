@@ -4,8 +4,8 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::Protocol;
-use super::record::Fault;
-use super::template::{Layout, Template};
+use super::record::DatagramFault;
+use super::template::{FlowTemplate, TemplateLayout};
 
 pub(super) const MAX_FIELDS: usize = 512;
 const MAX_TEMPLATES: usize = 2048;
@@ -14,7 +14,7 @@ const MAX_TOTAL_FIELDS: usize = 65_536;
 const MAX_PORTS: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(super) struct Key {
+pub(super) struct TemplateKey {
     pub protocol: Protocol,
     pub domain: u32,
     pub id: u16,
@@ -23,15 +23,15 @@ pub(super) struct Key {
 #[derive(Serialize, Deserialize)]
 pub(super) struct SavedTemplate {
     #[serde(flatten)]
-    key: Key,
+    key: TemplateKey,
     port: u16,
     #[serde(flatten)]
-    layout: Layout,
+    layout: TemplateLayout,
 }
 
-struct Entry {
+struct KnownTemplate {
     port: u16,
-    template: Template,
+    template: FlowTemplate,
     /// When it last decoded a set, by [`Templates::clock`]; 0 if never.
     used: u64,
 }
@@ -39,7 +39,7 @@ struct Entry {
 #[derive(Default)]
 pub(super) struct Templates {
     /// Each list has the latest announced last.
-    entries: HashMap<Key, Vec<Entry>>,
+    entries: HashMap<TemplateKey, Vec<KnownTemplate>>,
     count: usize,
     fields: usize,
     clock: u64,
@@ -47,7 +47,7 @@ pub(super) struct Templates {
 
 impl Templates {
     /// The template from this port, or else the latest: an exporter's port changes when it restarts.
-    pub fn get(&mut self, key: Key, port: u16) -> Option<&Template> {
+    pub fn get(&mut self, key: TemplateKey, port: u16) -> Option<&FlowTemplate> {
         let entries = self.entries.get_mut(&key)?;
         let position = entries.iter().position(|entry| entry.port == port).or(entries.len().checked_sub(1))?;
         self.clock += 1;
@@ -56,18 +56,25 @@ impl Templates {
     }
 
     /// Keeps a template, and says whether it was new.
-    pub fn insert(&mut self, key: Key, port: u16, layout: Layout, faults: &mut Vec<Fault>) -> bool {
-        let is_same = |entry: &Entry| entry.port == port && entry.template.layout == layout;
+    pub fn insert(
+        &mut self,
+        key: TemplateKey,
+        port: u16,
+        layout: TemplateLayout,
+        faults: &mut Vec<DatagramFault>,
+    ) -> bool {
+        let is_same = |entry: &KnownTemplate| entry.port == port && entry.template.layout == layout;
         if self.entries.get(&key).and_then(|entries| entries.last()).is_some_and(is_same) {
             return false;
         }
-        let Some(template) = Some(layout).filter(|layout| layout.fields.len() <= MAX_FIELDS).and_then(Template::new)
+        let Some(template) =
+            Some(layout).filter(|layout| layout.fields.len() <= MAX_FIELDS).and_then(FlowTemplate::new)
         else {
-            faults.push(Fault::BadTemplate);
+            faults.push(DatagramFault::BadTemplate);
             return false;
         };
         if self.count >= MAX_TEMPLATES || self.fields >= MAX_TOTAL_FIELDS {
-            faults.push(Fault::TemplateLimit);
+            faults.push(DatagramFault::TemplateLimit);
             self.evict();
         }
         let entries = self.entries.entry(key).or_default();
@@ -78,7 +85,7 @@ impl Templates {
         self.fields += template.layout.fields.len();
         self.fields -= old.as_ref().map_or(0, |old| old.template.layout.fields.len());
         let changed = old.as_ref().is_some_and(|old| old.port == port && old.template.layout != template.layout);
-        entries.push(Entry { port, template, used: old.map_or(0, |old| old.used) });
+        entries.push(KnownTemplate { port, template, used: old.map_or(0, |old| old.used) });
         is_new || changed
     }
 
@@ -98,7 +105,8 @@ impl Templates {
     pub fn saved(&self) -> Vec<SavedTemplate> {
         let mut saved = Vec::with_capacity(self.count);
         for (&key, entries) in &self.entries {
-            let save = |entry: &Entry| SavedTemplate { key, port: entry.port, layout: entry.template.layout.clone() };
+            let save =
+                |entry: &KnownTemplate| SavedTemplate { key, port: entry.port, layout: entry.template.layout.clone() };
             saved.extend(entries.iter().map(save));
         }
         saved.sort_by_key(|template| template.key);

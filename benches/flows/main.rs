@@ -64,7 +64,7 @@ fn attribute(name: &str, table: &Arc<PrefixIndex>, datagrams: &[Vec<u8>]) {
     let (snapshot, snapshot_seconds) = timed(|| demand.snapshot(now));
     let status = demand.status(now);
     assert_eq!(status.exporters[0].records, RECORDS as u64 * u64::from(PASSES));
-    assert_eq!((status.skipped.values().sum::<u64>(), snapshot.unrouted_bps, status.doubt), (0, 0.0, None));
+    assert_eq!((status.skipped.values().sum::<u64>(), snapshot.unrouted_bps, status.doubts), (0, 0.0, vec![]));
     let (rate, prefixes) = (status.exporters[0].records as f64 / seconds / 1e6, snapshot.rates.len());
     println!("{name:<16}{rate:>13.2}{prefixes:>17}{megabytes:>12.0}{:>14.0}", snapshot_seconds * 1e3);
 }

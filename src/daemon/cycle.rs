@@ -75,7 +75,7 @@ impl Cycle {
     pub fn run(self) -> CycleResult {
         let current = self.basis.current.clone().unwrap_or_default();
         // Before and after, since a doubt may clear or arise while the snapshot is taken.
-        let doubt_now = || self.demand.status(Instant::now()).doubt;
+        let doubt_now = || self.demand.status(Instant::now()).doubts.into_iter().next();
         let (earlier_doubt, inputs) = (doubt_now(), self.inputs(&current));
         let doubt = doubt_now().or(earlier_doubt);
         let has_demand = !doubt.as_ref().is_some_and(|doubt| ["no_demand", "warming_up"].contains(&doubt.cause.name()));

@@ -110,6 +110,6 @@ impl Inputs {
         (self.is_loading_files().then(|| Hold::new("loading", "files are being read")))
             .or_else(|| refused().map(|error| Hold::new("bad_file", error)))
             .or_else(|| self.route_status.doubt.clone().map(|doubt| Hold::new("routes", doubt)))
-            .or_else(|| self.demand_status.doubt.clone().map(Hold::from))
+            .or_else(|| self.demand_status.doubts.first().cloned().map(Hold::from))
     }
 }

@@ -7,6 +7,7 @@ mod capture;
 pub mod encode;
 mod files;
 mod flows;
+mod period;
 mod statistic;
 mod status;
 mod wire;
@@ -24,6 +25,7 @@ use files::DemandFiles;
 pub use files::{DemandError, FileDemand};
 pub use flows::FlowListener;
 use flows::Flows;
+pub use period::Period;
 pub use status::{DemandSnapshot, DemandStatus, Doubt, DoubtCause, ExporterStatus};
 #[cfg(feature = "internals")]
 pub use {
@@ -52,9 +54,11 @@ impl Demand {
 
     /// Keeps the templates, and the window unless its length or a sampling rate changes. Files must be loaded again.
     pub fn reconfigure(&self, settings: &Settings) {
-        self.settings.store(Arc::new(settings.demand.clone()));
+        let old = self.settings.swap(Arc::new(settings.demand.clone()));
         if settings.demand.files.is_empty() {
             self.files.clear();
+        } else if old.files != settings.demand.files {
+            self.files.expect_change();
         }
         self.flows.reconfigure(settings);
     }
@@ -62,6 +66,11 @@ impl Demand {
     /// Reads every file that the globs match now. On error the last good ones stay. Blocks.
     pub fn load_files(&self, files: &[PathBuf]) -> Result<(), DemandError> {
         self.files.load(files, &self.settings.load_full())
+    }
+
+    /// Every period of the timestamped files, oldest first. It is the same `Arc` until they are read again.
+    pub fn recorded_periods(&self) -> Arc<Vec<Period>> {
+        Arc::clone(&self.files.latest().periods)
     }
 
     /// Sets the prefixes that flows are attributed to. None are counted before the first call.
@@ -94,18 +103,21 @@ impl Demand {
         let settings = self.settings.load();
         let mut status = DemandStatus::default();
         let files_have_traffic = self.files.report(&settings, now, &mut status);
+        let files_are_doubted = !status.doubts.is_empty();
         let no_flows = self.flows.report(now, &mut status);
-        if let Some(no_flows) = no_flows.filter(|_| !files_have_traffic) {
-            let no_rates = || Doubt::new(DoubtCause::NoDemand, "every rate in the demand files is zero");
-            status.doubt.get_or_insert_with(|| if settings.flow_listen.is_empty() { no_rates() } else { no_flows });
+        // Files that have not been read, or have just collapsed, explain the lack of traffic themselves.
+        if let Some(no_flows) = no_flows.filter(|_| !files_have_traffic && !files_are_doubted) {
+            let no_rates = Doubt::new(DoubtCause::NoDemand, "every rate in the demand files is zero");
+            status.doubts.push(if settings.flow_listen.is_empty() { no_rates } else { no_flows });
         }
+        status.doubts.sort_by_key(|doubt| doubt.cause);
         status
     }
 
     /// Blocks.
     pub fn snapshot(&self, now: Instant) -> DemandSnapshot {
         let mut snapshot = self.flows.snapshot(now);
-        snapshot.rates.extend_from_slice(&self.files.demand().rates);
+        snapshot.rates.extend_from_slice(&self.files.believed(&self.settings.load(), now).rates);
         snapshot.rates = files::add_up(snapshot.rates);
         snapshot.observed.sort_unstable();
         snapshot

@@ -25,7 +25,8 @@ pub struct DemandSnapshot {
 /// The health of the sources.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct DemandStatus {
-    pub doubt: Option<Doubt>,
+    /// Every standing doubt, gravest first.
+    pub doubts: Vec<Doubt>,
     /// What flows show each link to carry, by [`LinkId`]; `Some` where it names interfaces and flows are coming in.
     pub measured_bps: Vec<Option<f64>>,
     pub exporters: Vec<ExporterStatus>,
@@ -59,11 +60,17 @@ pub struct ExporterStatus {
 pub struct Doubt {
     pub cause: DoubtCause,
     pub detail: String,
+    /// Set if it is only about this exporter. Should its router be gone, the other exporters show all the traffic.
+    pub exporter: Option<IpAddr>,
 }
 
 impl Doubt {
     pub(super) fn new(cause: DoubtCause, detail: impl Into<String>) -> Doubt {
-        Doubt { cause, detail: detail.into() }
+        Doubt { cause, detail: detail.into(), exporter: None }
+    }
+
+    pub(super) fn about(self, exporter: IpAddr) -> Doubt {
+        Doubt { exporter: Some(exporter), ..self }
     }
 }
 

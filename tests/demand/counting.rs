@@ -72,7 +72,7 @@ fn an_unknown_rate_is_never_taken_as_one() {
         assert_near(border.rate(ONE), used.unwrap_or(0.0) * 1e6);
         let status = border.status();
         assert_eq!(status.exporters[0].unknown_rate_records, if used.is_some() { 0 } else { 10 });
-        assert_eq!(status.doubt.is_some_and(|doubt| doubt.detail.contains("default_sampling_rate")), used.is_none());
+        assert_eq!(status.doubts.iter().any(|doubt| doubt.detail.contains("default_sampling_rate")), used.is_none());
     }
 }
 

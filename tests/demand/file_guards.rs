@@ -34,7 +34,7 @@ impl Folder {
     }
 
     fn doubt_after(&self, seconds: u64) -> Option<&'static str> {
-        self.status_after(seconds).doubt.map(|doubt| doubt.cause.name())
+        self.status_after(seconds).doubts.first().map(|doubt| doubt.cause.name())
     }
 }
 
@@ -110,4 +110,65 @@ fn files_and_flows_add_up_and_files_alone_suffice() {
     assert_eq!((border.doubt(), border.rate("10.1.0.0/16")), (None, 1e6));
     border.steady(5, &[flow("10.1.0.1", 2e6, 1)]);
     assert_eq!((border.doubt(), border.rate("10.1.0.0/16")), (None, 3e6));
+}
+
+/// A file of these /24s, whose rates fall off as `1 / rank ^ skew`.
+fn ranked(ranks: impl Iterator<Item = i32>, skew: i32) -> String {
+    let row = |rank: i32| format!("10.{}.{}.0/24,{}\n", rank / 256, rank % 256, 1e9 / f64::from(rank).powi(skew));
+    ["prefix,bps\n".to_owned()].into_iter().chain(ranks.map(row)).collect()
+}
+
+#[test]
+fn a_file_that_loses_half_its_rows_is_doubted_until_that_has_lasted() {
+    let (whole, half) = (ranked(1..=1000, 1), ranked(1..=500, 1));
+    let folder = Folder::new("");
+    folder.load(&[&whole]).unwrap();
+    let total = folder.total();
+    for _ in 0..2 {
+        folder.load(&[&half]).unwrap();
+        let detail = &folder.status_after(0).doubts[0].detail;
+        assert!(detail.contains("0.csv went from 1000 prefixes to 500, and those lost carried 9%"), "{detail}");
+    }
+    assert_eq!((folder.doubt_after(0), folder.total()), (Some("collapse"), total));
+    assert_eq!(folder.doubt_after(1801), None);
+    assert_eq!(folder.1.snapshot(Instant::now() + Duration::from_secs(1801)).rates.len(), 500);
+    folder.load(&[&whole]).unwrap();
+    assert_eq!(folder.doubt_after(0), None);
+}
+
+#[test]
+fn a_loss_in_one_of_several_files_is_doubted_unless_the_settings_changed() {
+    let (whole, half) = (ranked(1..=100, 1), ranked(1..=50, 1));
+    for (files, expected) in [(&[&*whole, &half][..], "1.csv went from 100"), (&[&*whole], "1.csv is gone")] {
+        let folder = Folder::new("");
+        folder.load(&[&whole, &whole]).unwrap();
+        folder.load(files).unwrap();
+        assert!(folder.status_after(0).doubts[0].detail.contains(expected));
+        folder.1.reconfigure(&settings("files = '?.csv'", ["", ""]));
+        folder.load(files).unwrap();
+        assert_eq!(folder.doubt_after(0), None);
+    }
+}
+
+#[test]
+fn churn_a_lost_tail_a_tiny_file_and_shorter_prefixes_raise_no_doubt() {
+    for (before, after) in [
+        (ranked(1..=1000, 1), ranked((1..=200).chain(2000..2700), 1)),
+        (ranked(1..=1000, 2), ranked(1..=100, 2)),
+        (ranked(1..=6, 0), ranked(1..=2, 0)),
+        (ranked(1..=100, 0), "prefix,bps\n10.0.0.0/16,100e9\n".to_owned()),
+    ] {
+        let folder = Folder::new("");
+        folder.load(&[&before]).unwrap();
+        folder.load(&[&after]).unwrap();
+        assert_eq!(folder.doubt_after(0), None);
+    }
+}
+
+#[test]
+fn every_period_is_kept_whatever_the_window() {
+    let folder = Folder::new("window = '5m'");
+    folder.load(&["time,prefix,bps\n0,10.1.0.0/16,10\n300,10.1.0.0/16,30\n", "prefix,bps\n10.1.0.0/16,1\n"]).unwrap();
+    let periods = Vec::from_iter(folder.1.recorded_periods().iter().map(|period| (period.start, period.rates[0].1)));
+    assert_eq!((periods, folder.total()), (vec![(0.0, 11.0), (300.0, 31.0)], 31.0));
 }

@@ -62,7 +62,7 @@ fn templates_and_rates_survive_a_restart() {
     let mut after = Border::new("window = '20s'", ["", ""]);
     after.demand.restore_templates(state.path());
     after.now = Instant::now();
-    assert!(after.status().doubt.unwrap().detail.contains("127.0.0.1 has yet to be heard"));
+    assert!(after.status().doubts.iter().any(|doubt| doubt.detail.contains("127.0.0.1 has yet to be heard")));
     after.run(5, |border| border.receive(1, &ipfix(5, &[data(256, &fields)])));
     assert_eq!(after.doubt(), None);
     assert_near(after.rate("10.1.0.0/16"), 800_000.0);

@@ -84,7 +84,7 @@ impl Border {
     }
 
     pub fn doubt(&self) -> Option<&'static str> {
-        self.status().doubt.map(|doubt| doubt.cause.name())
+        self.status().doubts.first().map(|doubt| doubt.cause.name())
     }
 
     pub fn snapshot(&self) -> DemandSnapshot {

@@ -166,7 +166,7 @@ fn an_exporter_whose_records_become_unreadable_counts_as_silent() {
         border.send(1, &[flow("10.1.0.1", 1e9, 1)]);
         border.receive(2, &wire::ipfix(0, &[wire::data(999, &wire::flow_fields(&[]))]));
     });
-    assert!(border.status().doubt.unwrap().detail.contains("127.0.0.2 sends records with no template"));
+    assert!(border.status().doubts[0].detail.contains("127.0.0.2 sends records with no template"));
     border.run(4, |border| both(border, 1e9));
     assert_eq!(border.doubt(), None);
     assert_near(border.rate(TWO), 1e9);
@@ -197,7 +197,7 @@ fn an_exporter_with_hardly_any_traffic_holds_nothing() {
 fn an_exporter_that_a_link_names_is_waited_for() {
     let mut border = Border::new("window = '20s'", ["exporter = '127.0.0.1'", "exporter = '127.0.0.2'"]);
     border.steady(10, &[flow("10.1.0.1", 1e9, 1)]);
-    assert!(border.status().doubt.unwrap().detail.contains("127.0.0.2"));
+    assert!(border.status().doubts[0].detail.contains("127.0.0.2"));
     border.run(3, |border| both(border, 1e9));
     assert_eq!(border.doubt(), None);
     assert_near(border.rate(TWO), 1e9);
@@ -216,4 +216,33 @@ fn new_settings_keep_the_window_unless_it_changes_length() {
     border.demand.reconfigure(&flow_settings("window = '40s'", ["", ""]));
     border.steady(1, &flows);
     assert_eq!(border.doubt(), Some("warming_up"));
+}
+
+#[test]
+fn each_silent_exporter_is_a_doubt_of_its_own() {
+    let mut border = Border::new("", ["", ""]);
+    border.run(300, |border| (1..=3).for_each(|exporter| border.send(exporter, &[flow("10.1.0.1", 1e9, 1)])));
+    border.steady(11, &[flow("10.1.0.1", 1e9, 1)]);
+    let doubts = Vec::from_iter(border.status().doubts.iter().map(|doubt| (doubt.cause.name(), doubt.exporter)));
+    assert_eq!(doubts, [2, 3].map(|host| ("exporter_silent", Some([127, 0, 0, host].into()))));
+}
+
+#[test]
+fn the_traffic_of_a_router_that_dies_is_neither_lost_nor_counted_twice() {
+    // The dead router's flows last for `duration`, and BGP takes `outage` seconds to move them to the other.
+    for (statistic, duration, outage) in [("mean", 1, 0), ("mean", 1, 150), ("peak", 60, 0), ("mean", 60, 90)] {
+        let mut border = Border::new(&format!("statistic = '{statistic}'"), ["", ""]);
+        border.run(400, |border| {
+            border.send(1, &[flow("10.1.0.1", 1e9, 1)]);
+            border.send(2, &[flow("10.2.0.1", 3e9 / duration as f64, duration)]);
+        });
+        for second in 0..400 {
+            let moved = if second < outage { 0.0 } else { 3e9 };
+            border.steady(1, &[flow("10.1.0.1", 1e9, 1), flow("10.2.0.1", moved, 1)]);
+            assert!(border.status().doubts.iter().all(|doubt| doubt.exporter.is_some()), "{statistic} {second}");
+            if second > 10 {
+                assert_near(border.rate(TWO), 3e9);
+            }
+        }
+    }
 }

@@ -7,7 +7,9 @@ use foldhash::{HashMap, HashMapExt};
 use ipnet::IpNet;
 
 use super::error::{DemandError, RefusalCause};
+use super::read::MAX_ROWS;
 use super::sample::{Amount, CountedTime, Sample};
+use crate::demand::Period;
 use crate::demand::statistic::summarise;
 use crate::settings::DemandSettings;
 
@@ -21,11 +23,14 @@ const MAX_PMACCT_PERIOD_SECONDS: f64 = 2.0 * 3600.0;
 /// A sample, and the position of its file.
 type FiledSample = (usize, Sample);
 
-/// Returns rates in bit/s, sorted, or an error with the position of the file at fault.
+/// Bit/s by prefix, sorted.
+type Rates = Vec<(IpNet, f64)>;
+
+/// Returns the rates and every period, or an error with the position of the file at fault.
 pub(super) fn combine(
     samples: Vec<FiledSample>,
     settings: &DemandSettings,
-) -> Result<Vec<(IpNet, f64)>, (usize, DemandError)> {
+) -> Result<(Rates, Vec<Period>), (usize, DemandError)> {
     let (mut timed, untimed): (Vec<FiledSample>, Vec<FiledSample>) =
         samples.into_iter().partition(|(_, sample)| sample.time.is_some());
     let given = settings.file_interval.map(|interval| interval.as_secs_f64());
@@ -37,23 +42,38 @@ pub(super) fn combine(
     check_intervals(&timed)?;
     let interval = given.or_else(|| usual_gap(&timed)).or_else(|| until_written(&timed));
     let newest = timed.last().map_or(0.0, time);
-    let in_window = |period: &&[FiledSample]| {
-        settings
-            .window
-            .is_none_or(|window| period.last().is_some_and(|last| newest - time(last) < window.as_secs_f64()))
+    let mut series = Vec::new();
+    let mut too_old = 0;
+    for samples in periods(&timed, interval) {
+        let rate_of = |(file, sample): &FiledSample| match rate(sample, interval) {
+            Some(rate) => Ok((sample.prefix, rate)),
+            None => Err((*file, no_interval())),
+        };
+        let rates = add_up(samples.iter().map(rate_of).collect::<Result<_, _>>()?);
+        series.push(Period { start: samples.first().map_or(0.0, time), rates });
+        let age = newest - samples.last().map_or(0.0, time);
+        too_old += usize::from(settings.window.is_some_and(|window| age >= window.as_secs_f64()));
+    }
+    let summary = summarise_periods(&series[too_old..], settings);
+    // Rows without a time hold in every period, unless there would then be more rows than files may have.
+    if rates.len().saturating_mul(series.len()) > MAX_ROWS {
+        series.clear();
+    }
+    for period in series.iter_mut().filter(|_| !rates.is_empty()) {
+        period.rates = add_up([&period.rates[..], &rates].concat());
+    }
+    rates.extend(summary);
+    Ok((add_up(rates), series))
+}
+
+fn summarise_periods(periods: &[Period], settings: &DemandSettings) -> Rates {
+    let mut rows: Rates = periods.iter().flat_map(|period| period.rates.iter().copied()).collect();
+    rows.sort_by_key(|&(prefix, _)| prefix);
+    let of_prefix = |rows: &[(IpNet, f64)]| {
+        let mut values: Vec<f64> = rows.iter().map(|&(_, rate)| rate).collect();
+        (rows[0].0, summarise(settings.statistic, &mut values, periods.len()))
     };
-    let periods: Vec<&[FiledSample]> = periods(&timed, interval).into_iter().filter(in_window).collect();
-    let mut by_period = Vec::new();
-    for (position, period) in periods.iter().enumerate() {
-        for (file, sample) in *period {
-            by_period.push(((sample.prefix, position), rate(sample, interval).ok_or_else(|| (*file, no_interval()))?));
-        }
-    }
-    for series in add_up(by_period).chunk_by(|(a, _), (b, _)| a.0 == b.0) {
-        let mut values: Vec<f64> = series.iter().map(|&(_, rate)| rate).collect();
-        rates.push((series[0].0.0, summarise(settings.statistic, &mut values, periods.len())));
-    }
-    Ok(add_up(rates))
+    rows.chunk_by(|(a, _), (b, _)| a == b).map(of_prefix).collect()
 }
 
 /// Sorts by key, and adds the rates of equal keys.

@@ -11,6 +11,7 @@ mod parse;
 mod read;
 mod rows;
 mod sample;
+mod shrinkage;
 mod time;
 mod unit;
 
@@ -26,7 +27,6 @@ use error::RefusalCause;
 pub use read::FileDemand;
 
 use super::status::{DemandStatus, Doubt, DoubtCause, spoken};
-use crate::model::Bps;
 use crate::settings::DemandSettings;
 
 const MAX_LOGGED_ROWS: usize = 20;
@@ -40,14 +40,23 @@ struct LoadedFiles {
     total_bps: f64,
     /// When the files were read, and how old they were then.
     read: Option<(Instant, Duration)>,
-    /// The total before it collapsed, and when that was.
-    collapse: Option<(f64, Instant)>,
+    collapse: Option<Collapse>,
+    /// The settings name other files, so the next reading is not compared with this one.
+    expects_change: bool,
     errors: [u64; RefusalCause::NAMES.len()],
+}
+
+/// The files lack much of what they held.
+#[derive(Clone)]
+struct Collapse {
+    usual: Arc<FileDemand>,
+    since: Instant,
+    loss: String,
 }
 
 impl DemandFiles {
     pub fn load(&self, files: &[PathBuf], settings: &DemandSettings) -> Result<(), DemandError> {
-        let previous = self.demand();
+        let previous = self.latest();
         let read = match settings.files.first() {
             Some(pattern) if files.is_empty() => {
                 Err(RefusalCause::Missing.error("no such demand file").in_file(pattern))
@@ -60,9 +69,12 @@ impl DemandFiles {
             shown.for_each(|warning| tracing::warn!("{warning}; the row is left out"));
         }
         let (now, total_bps) = (Instant::now(), demand.total_bps());
+        let standing = self.0.lock().collapse(settings, now).cloned();
+        let (usual, since) = standing.map_or((previous, now), |collapse| (collapse.usual, collapse.since));
+        let loss = shrinkage::loss(&usual, &demand, settings.collapse_share);
         let mut state = self.0.lock();
-        let (usual, since) = state.collapse(settings, now).unwrap_or((state.total_bps, now));
-        state.collapse = (total_bps < usual * settings.collapse_share).then_some((usual, since));
+        let is_expected = std::mem::take(&mut state.expects_change);
+        state.collapse = loss.filter(|_| !is_expected).map(|loss| Collapse { usual, since, loss });
         state.read = demand.modified.map(|modified| (now, modified.elapsed().unwrap_or_default()));
         (state.demand, state.total_bps) = (Arc::new(demand), total_bps);
         Ok(())
@@ -74,8 +86,18 @@ impl DemandFiles {
         *state = LoadedFiles { errors: state.errors, ..LoadedFiles::default() };
     }
 
-    pub fn demand(&self) -> Arc<FileDemand> {
+    pub fn expect_change(&self) {
+        self.0.lock().expects_change = true;
+    }
+
+    pub fn latest(&self) -> Arc<FileDemand> {
         Arc::clone(&self.0.lock().demand)
+    }
+
+    /// During a collapse this is what the files held before, so that no link looks emptier than it may be.
+    pub fn believed(&self, settings: &DemandSettings, now: Instant) -> Arc<FileDemand> {
+        let state = self.0.lock();
+        Arc::clone(state.collapse(settings, now).map_or(&state.demand, |collapse| &collapse.usual))
     }
 
     /// Fills in the files' part of the status, and says whether they hold any traffic.
@@ -85,30 +107,28 @@ impl DemandFiles {
         status.file_age_seconds = age.map(|age| age.as_secs_f64());
         status.bad_rows = state.demand.bad_rows;
         status.file_errors.extend(RefusalCause::NAMES.into_iter().zip(state.errors));
-        status.doubt = if settings.files.is_empty() {
-            None
-        } else if state.demand.rates.is_empty() {
-            Some(Doubt::new(DoubtCause::NoDemand, "no demand file has been read"))
-        } else if let Some(limit) = settings.max_file_age.filter(|&limit| age > Some(limit)) {
-            Some(Doubt::new(
-                DoubtCause::Stale,
-                format!("the demand files have not been written for over {}", spoken(limit)),
-            ))
-        } else {
-            state.collapse(settings, now).map(|(usual, _)| {
-                let (from, to, hold) = (Bps(usual), Bps(state.total_bps), spoken(settings.max_hold));
-                let detail = format!("the demand files' total fell from {from} to {to}; it is believed after {hold}");
-                Doubt::new(DoubtCause::Collapse, detail)
-            })
-        };
+        if settings.files.is_empty() {
+            return false;
+        }
+        if state.demand.rates.is_empty() {
+            status.doubts.push(Doubt::new(DoubtCause::NoDemand, "no demand file has been read"));
+        }
+        if let Some(limit) = settings.max_file_age.filter(|&limit| age > Some(limit)) {
+            let detail = format!("the demand files have not been written for over {}", spoken(limit));
+            status.doubts.push(Doubt::new(DoubtCause::Stale, detail));
+        }
+        if let Some(Collapse { loss, .. }) = state.collapse(settings, now) {
+            let hold = spoken(settings.max_hold);
+            let detail = format!("{loss}; it is believed after {hold}, or at once if the daemon is restarted");
+            status.doubts.push(Doubt::new(DoubtCause::Collapse, detail));
+        }
         state.total_bps > 0.0
     }
 }
 
 impl LoadedFiles {
-    fn collapse(&self, settings: &DemandSettings, now: Instant) -> Option<(f64, Instant)> {
-        self.collapse.filter(|&(usual, since)| {
-            self.total_bps < usual * settings.collapse_share && now.saturating_duration_since(since) < settings.max_hold
-        })
+    fn collapse(&self, settings: &DemandSettings, now: Instant) -> Option<&Collapse> {
+        let is_recent = |collapse: &&Collapse| now.saturating_duration_since(collapse.since) < settings.max_hold;
+        self.collapse.as_ref().filter(is_recent).filter(|_| settings.collapse_share > 0.0)
     }
 }

@@ -1,33 +1,39 @@
 //! Reading a set of demand files, all or nothing.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fs;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use ipnet::IpNet;
 
-use super::combine::combine;
+use super::combine::{add_up, combine};
 use super::error::{DemandError, RefusalCause};
 use super::parse::parse;
+use crate::demand::Period;
 use crate::progress;
 use crate::settings::DemandSettings;
 
 const MAX_FILES: usize = 10_000;
 const MAX_FILE_BYTES: u64 = 256 << 20;
-const MAX_ROWS: usize = 5_000_000;
+pub(super) const MAX_ROWS: usize = 5_000_000;
 
 /// What a set of files holds.
 #[derive(Debug, Default)]
 pub struct FileDemand {
     /// Bit/s, sorted.
     pub rates: Vec<(IpNet, f64)>,
+    /// Every period of the rows that have a time, oldest first, whatever `window` is.
+    pub periods: Arc<Vec<Period>>,
     pub bad_rows: u64,
     /// The first few bad rows of each file, with its name and their lines.
     pub warnings: Vec<String>,
     /// When the demand was written: the oldest file, with all timestamped ones counting as their newest.
     pub(super) modified: Option<SystemTime>,
+    /// What each file without times holds, sorted, in its own unit.
+    pub(super) untimed_files: BTreeMap<PathBuf, Vec<(IpNet, f64)>>,
     /// The rows of each file that ended in a newline.
     whole_files: HashMap<PathBuf, usize>,
 }
@@ -42,7 +48,7 @@ impl FileDemand {
     pub fn parse(bytes: &[u8], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
         let parsed = parse(bytes, settings.decimal_mark, MAX_ROWS)?;
         let samples = parsed.samples.into_iter().map(|sample| (0, sample)).collect();
-        let rates = combine(samples, settings).map_err(|(_, error)| error)?;
+        let (rates, _) = combine(samples, settings).map_err(|(_, error)| error)?;
         Ok(FileDemand { rates, bad_rows: parsed.bad_rows, warnings: parsed.warnings, ..FileDemand::default() })
     }
 
@@ -70,13 +76,17 @@ impl FileDemand {
                 newest_timed = newest_timed.max(modified);
             } else {
                 demand.modified = demand.modified.into_iter().chain(modified).min();
+                let amounts = parsed.samples.iter().map(|sample| (sample.prefix, sample.amount.size()));
+                demand.untimed_files.insert(path.clone(), add_up(amounts.collect()));
             }
             demand.bad_rows += parsed.bad_rows;
             demand.warnings.extend(parsed.warnings.iter().map(|warning| format!("{}: {warning}", path.display())));
             samples.extend(parsed.samples.into_iter().map(|sample| (position, sample)));
         }
         demand.modified = demand.modified.into_iter().chain(newest_timed).min();
-        demand.rates = combine(samples, settings).map_err(|(position, error)| error.in_file(&files[position]))?;
+        let (rates, periods) =
+            combine(samples, settings).map_err(|(position, error)| error.in_file(&files[position]))?;
+        (demand.rates, demand.periods) = (rates, Arc::new(periods));
         Ok(demand)
     }
 

@@ -33,6 +33,15 @@ pub(super) enum Amount {
     Bits { bits: f64, over: CountedTime },
 }
 
+impl Amount {
+    /// Its size, to compare with others of the same file.
+    pub fn size(self) -> f64 {
+        match self {
+            Amount::Bps(size) | Amount::Bits { bits: size, .. } => size,
+        }
+    }
+}
+
 /// The seconds that a count of bytes covers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum CountedTime {

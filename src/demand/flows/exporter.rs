@@ -22,9 +22,11 @@ pub(super) struct Exporter {
     pub recent_bytes: f64,
     /// Since its last outbound traffic, it has sent records that lack a template or a sampling rate.
     pub unreadable: bool,
+    /// The window has been told of its present silence.
+    pub is_handed_over: bool,
     first_heard: Instant,
     /// Or, if it has sent nothing, since when it has been expected.
-    last_heard: Instant,
+    pub last_heard: Instant,
     longest_pause: Duration,
     /// When each output interface, for IPv4 or not, was last seen to be sampled on egress.
     sampled_on_egress: HashMap<(u32, bool), Instant>,
@@ -40,6 +42,7 @@ impl Exporter {
             carries_demand: false,
             recent_bytes: 0.0,
             unreadable: false,
+            is_handed_over: false,
             first_heard: now,
             last_heard: now,
             longest_pause: Duration::ZERO,
@@ -68,6 +71,7 @@ impl Exporter {
         }
         self.datagrams += 1;
         self.last_heard = now;
+        self.is_handed_over = false;
         self.recent_bytes = self.recent_bytes * (-pause.div_duration_f64(settings.flow_window())).exp() + bytes;
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use super::handover::Handover;
 use super::rules::Booking;
 use super::series::{SLOTS, SlotClock, SlotSeries};
 use crate::demand::status::{Doubt, DoubtCause, spoken};
@@ -20,7 +21,7 @@ const MEASURED_SLOTS: u64 = SLOTS / 2;
 /// One unbroken run of flows.
 pub(super) struct Gauges {
     pub clock: SlotClock,
-    current: u64,
+    pub current: u64,
     total: SlotSeries,
     links: Vec<SlotSeries>,
     /// The first slot that `links` fully cover.
@@ -32,6 +33,7 @@ pub(super) struct Gauges {
     durations: (f64, f64),
     /// The usual bytes in a slot, and the slot in which they were seen to have collapsed.
     collapse: Option<(f64, u64)>,
+    handover: Option<Handover>,
 }
 
 impl Gauges {
@@ -46,6 +48,7 @@ impl Gauges {
             ramping: true,
             durations: (0.0, 0.0),
             collapse: None,
+            handover: None,
         }
     }
 
@@ -74,6 +77,7 @@ impl Gauges {
             self.current += 1;
             self.links.iter_mut().chain([&mut self.total]).for_each(|series| series.close(closing));
             self.follow_ramp(closing);
+            self.follow_handover(closing);
             let ended = match self.collapse {
                 Some((usual, since)) => {
                     self.total.bytes(closing) >= usual * settings.collapse_share
@@ -102,6 +106,25 @@ impl Gauges {
         }
     }
 
+    /// An exporter with this share of the traffic has said nothing since `last_heard`.
+    pub fn lose_exporter(&mut self, last_heard: Instant, share: f64) {
+        let last_slot = self.clock.at(last_heard) as u64;
+        let silent_from = self.handover.as_ref().map_or(last_slot, |earlier| earlier.silent_from.min(last_slot));
+        let before = self.window().start..silent_from.min(self.current);
+        if !before.is_empty() && !self.ramping {
+            let flow_slots = self.typical_duration().min(LONGEST_RAMP).div_duration_f64(self.clock.slot).ceil() as u64;
+            let usual = self.total.mean(before);
+            self.handover = Some(Handover::new(silent_from, last_slot - silent_from + flow_slots, usual, share));
+        }
+    }
+
+    fn follow_handover(&mut self, closed: u64) {
+        let (bytes, window) = (self.total.bytes(closed), self.window());
+        if let Some(slot) = self.handover.as_mut().and_then(|handover| handover.follow(closed, bytes, window)) {
+            (self.trusted_from, self.handover) = (slot, None);
+        }
+    }
+
     fn collapsed_from(&self, share: f64) -> Option<f64> {
         let window = self.window();
         let recent = window.end.saturating_sub(COLLAPSE_SLOTS);
@@ -113,7 +136,12 @@ impl Gauges {
     }
 
     /// The closed slots that demand is taken from.
-    pub fn window(&self) -> Range<u64> {
+    pub fn demand_slots(&self) -> Range<u64> {
+        let window = self.window();
+        window.start..self.handover.as_ref().map_or(window.end, |handover| handover.silent_from.min(window.end))
+    }
+
+    fn window(&self) -> Range<u64> {
         self.trusted_from.max(self.current.saturating_sub(SLOTS))..self.current
     }
 

@@ -177,6 +177,7 @@ impl Intake {
     pub fn report(&mut self, now: Instant, status: &mut DemandStatus) -> bool {
         self.gauges(now);
         self.update_roster(now);
+        self.hand_over(now);
         self.counters.report(status);
         let describe = |(&address, exporter): (&IpAddr, &Exporter)| ExporterStatus {
             address,
@@ -196,7 +197,8 @@ impl Intake {
             gauges.measured_bps(id, &self.settings)
         });
         status.measured_bps = measured.collect();
-        status.doubt = status.doubt.take().or_else(|| self.doubt(now));
+        status.doubts.extend(self.exporters.keys().filter_map(|&address| self.doubt_about(address, now)));
+        status.doubts.extend(self.gauges.as_ref().and_then(|gauges| gauges.doubt(&self.settings)));
         self.gauges.is_some()
     }
 
@@ -213,26 +215,33 @@ impl Intake {
         self.unsaved |= self.exporters.len() != before;
     }
 
-    fn doubt(&self, now: Instant) -> Option<Doubt> {
-        let settings = &self.settings;
-        let held = self
-            .exporters
-            .iter()
-            .filter(|(_, exporter)| exporter.age(now) < settings.silent_after() + settings.max_hold);
-        let mut awaited = None;
-        for (&address, exporter) in held {
-            if self.is_missed(address, now) {
-                let hold = spoken(settings.max_hold);
-                let trouble = if exporter.unreadable { "sends records with no template or rate" } else { "is silent" };
-                let detail = format!("exporter {address} {trouble}; any others are planned from after {hold}");
-                return Some(Doubt::new(DoubtCause::ExporterSilent, detail));
-            }
-            if exporter.datagrams == 0 && !exporter.is_silent(now, settings) && self.is_awaited(address) {
-                awaited =
-                    Some(Doubt::new(DoubtCause::WarmingUp, format!("exporter {address} has yet to be heard from")));
+    /// Tells the window of exporters that have just fallen silent, whose traffic may move to the others.
+    fn hand_over(&mut self, now: Instant) {
+        let missed: Vec<IpAddr> = self.exporters.keys().copied().filter(|&one| self.is_missed(one, now)).collect();
+        let total: f64 = self.exporters.values().map(|exporter| exporter.recent_bytes).sum();
+        for address in missed {
+            let Some((exporter, gauges)) = self.exporters.get_mut(&address).zip(self.gauges.as_mut()) else { continue };
+            if exporter.recent_bytes > 0.0 && !std::mem::replace(&mut exporter.is_handed_over, true) {
+                gauges.lose_exporter(exporter.last_heard, exporter.recent_bytes / total);
             }
         }
-        awaited.or_else(|| self.gauges.as_ref()?.doubt(settings))
+    }
+
+    fn doubt_about(&self, address: IpAddr, now: Instant) -> Option<Doubt> {
+        let (settings, exporter) = (&self.settings, self.exporters.get(&address)?);
+        let doubt = if exporter.age(now) >= settings.silent_after() + settings.max_hold {
+            return None;
+        } else if self.is_missed(address, now) {
+            let hold = spoken(settings.max_hold);
+            let trouble = if exporter.unreadable { "sends records with no template or rate" } else { "is silent" };
+            let detail = format!("exporter {address} {trouble}; any others are planned from after {hold}");
+            Doubt::new(DoubtCause::ExporterSilent, detail)
+        } else if exporter.datagrams == 0 && !exporter.is_silent(now, settings) && self.is_awaited(address) {
+            Doubt::new(DoubtCause::WarmingUp, format!("exporter {address} has yet to be heard from"))
+        } else {
+            return None;
+        };
+        Some(doubt.about(address))
     }
 
     /// Why there is no traffic.

@@ -7,6 +7,7 @@ mod counters;
 mod exits;
 mod exporter;
 mod gauges;
+mod handover;
 mod intake;
 mod listener;
 mod ranges;
@@ -97,13 +98,15 @@ impl Flows {
         let mut window = self.window.lock();
         let mut intake = self.intake.lock();
         let statistic = intake.settings.statistic;
-        let run = intake.gauges(now).map(|gauges| (gauges.clock, gauges.window(), gauges.typical_duration()));
+        let run = intake
+            .gauges(now)
+            .map(|gauges| (gauges.clock, gauges.current, gauges.demand_slots(), gauges.typical_duration()));
         drop(intake);
-        let Some((clock, slots, delay)) = run else {
+        let Some((clock, current, slots, delay)) = run else {
             window.advance(None, 0);
             return DemandSnapshot::default();
         };
-        window.advance(Some(clock), slots.end);
+        window.advance(Some(clock), current);
         window.snapshot(slots, statistic, delay)
     }
 

@@ -62,8 +62,7 @@ fn route_feeds(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
 fn files(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
     snapshot.files.iter().filter_map(|files| {
         let (settings, demand) = (&snapshot.settings, &snapshot.demand);
-        let is_stale =
-            files.source == Source::Demand && demand.doubt.as_ref().is_some_and(|one| one.cause.name() == "stale");
+        let is_stale = files.source == Source::Demand && demand.doubts.iter().any(|one| one.cause.name() == "stale");
         let troubles = [(files.error.is_some(), "failing"), (files.loading, "loading"), (is_stale, "stale")];
         let component = match files.source {
             // Dumps that loaded are feeds.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use ipnet::IpNet;
 
-use super::{Link, LinkId, LinkName, LinkSet, MAX_LINKS, MAX_SCENARIOS, PrefixId, PrefixIndex, scenarios};
+use super::{Link, LinkId, LinkName, LinkSet, MAX_LINKS, MAX_SCENARIOS, PrefixId, PrefixIndex, TieMark, scenarios};
 
 /// Links that fail together.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,17 +59,20 @@ pub enum ProblemError {
 
 /// Keeps every sum, ratio and square of demands and capacities finite.
 const MAGNITUDE: f64 = 1e30;
+const UNTIED: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
 struct PrefixRow {
     prefix: IpNet,
     demand: f64,
     start: u32,
+    /// Where its marks start, or `UNTIED`.
+    ties_start: u32,
     offers: u16,
     reserved: bool,
 }
 
-/// One prefix of a problem. The three slices have one element for each link that offers it.
+/// One prefix of a problem. The slices have one element for each link that offers it.
 #[derive(Clone, Copy, Debug)]
 pub struct PrefixEntry<'a> {
     pub prefix: IpNet,
@@ -80,6 +83,8 @@ pub struct PrefixEntry<'a> {
     pub listed: &'a [LinkId],
     /// The tier at each position of `default` and of `listed`: 0 is best, and it rises in steps of one.
     pub tier_at: &'a [u8],
+    /// What decides ties at each position of `default`. It is empty if the default never splits traffic.
+    pub ties: &'a [TieMark],
     /// It holds a steering slot already, so ranking it does not count against `max_steered`.
     pub reserved: bool,
 }
@@ -101,6 +106,7 @@ pub struct ProblemBuilder {
     default: Vec<LinkId>,
     listed: Vec<LinkId>,
     tier_at: Vec<u8>,
+    ties: Vec<TieMark>,
 }
 
 impl ProblemBuilder {
@@ -119,7 +125,8 @@ impl ProblemBuilder {
         }
         let groups = network.risk_groups.iter().map(|group| group.links);
         let scenarios = scenarios(network.links.len(), network.max_failures, groups)?;
-        Ok(ProblemBuilder { network, scenarios, rows: vec![], default: vec![], listed: vec![], tier_at: vec![] })
+        let (rows, default, listed, tier_at, ties) = Default::default();
+        Ok(ProblemBuilder { network, scenarios, rows, default, listed, tier_at, ties })
     }
 
     /// Adds a prefix, or leaves the builder as it was. A prefix with no links follows the one that covers it.
@@ -128,7 +135,12 @@ impl ProblemBuilder {
         self.check(&entry).map_err(refuse)?;
         let start = u32::try_from(self.default.len()).map_err(|_| refuse("the problem has over 4 billion routes"))?;
         let PrefixEntry { prefix, demand, reserved, .. } = entry;
-        self.rows.push(PrefixRow { prefix, demand, start, offers: entry.default.len() as u16, reserved });
+        let mut ties_start = UNTIED;
+        if entry.first_tie().is_some() {
+            ties_start = self.ties.len() as u32;
+            self.ties.extend_from_slice(entry.ties);
+        }
+        self.rows.push(PrefixRow { prefix, demand, start, ties_start, offers: entry.default.len() as u16, reserved });
         self.default.extend_from_slice(entry.default);
         self.listed.extend_from_slice(entry.listed);
         self.tier_at.extend_from_slice(entry.tier_at);
@@ -153,6 +165,9 @@ impl ProblemBuilder {
         let set = |links: &[LinkId]| links.iter().copied().collect::<LinkSet>();
         if entry.default.len() != entry.listed.len() || set(entry.default) != seen {
             return Err("its default must list exactly the links of its tiers");
+        }
+        if entry.is_tied() && entry.ties.len() != entry.default.len() {
+            return Err("its ties must mark each link of its default");
         }
         let by_default = PrefixEntry { listed: entry.default, ..*entry };
         if !entry.tiers().zip(by_default.tiers()).all(|(listed, default)| set(listed) == set(default)) {
@@ -198,12 +213,25 @@ impl Problem {
         &self.parts.scenarios
     }
 
+    /// Whether some scenario has all these links down.
+    pub fn can_fail_together(&self, links: LinkSet) -> bool {
+        let max_failures = self.network().max_failures;
+        let mut groups = self.scenarios().iter().rev().take_while(|failed| failed.len() > max_failures);
+        (links.len() <= max_failures && links.len() < self.links().len())
+            || groups.any(|&group| (links - group).is_empty())
+    }
+
+    /// Whether any prefix's default splits traffic.
+    pub fn has_ties(&self) -> bool {
+        !self.parts.ties.is_empty()
+    }
+
     pub fn prefix_count(&self) -> usize {
         self.parts.rows.len()
     }
 
     pub fn entry(&self, id: PrefixId) -> PrefixEntry<'_> {
-        let ProblemBuilder { rows, default, listed, tier_at, .. } = &self.parts;
+        let ProblemBuilder { rows, default, listed, tier_at, ties, .. } = &self.parts;
         let row = &rows[id.index()];
         let span = row.start as usize..row.start as usize + usize::from(row.offers);
         PrefixEntry {
@@ -212,6 +240,7 @@ impl Problem {
             default: &default[span.clone()],
             listed: &listed[span.clone()],
             tier_at: &tier_at[span],
+            ties: if row.ties_start == UNTIED { &[] } else { &ties[row.ties_start as usize..][..row.offers.into()] },
             reserved: row.reserved,
         }
     }

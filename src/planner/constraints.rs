@@ -48,8 +48,7 @@ impl<'a> ConstrainedProblem<'a> {
             }
             // What stays on a drained link loads none of the others.
             let stays = choices.links().next().is_some_and(|first| drained.contains(first));
-            let choices =
-                LinkOrder(choices.0.iter().filter_map(|&(link, level)| Some((narrow(link)?, level))).collect());
+            choices.renumber(narrow);
             choices.add_to(
                 &mut builder,
                 entry.prefix,
@@ -102,8 +101,8 @@ enum Need {
 /// A prefix's order without drained links and with preferred ones first, and what it takes to get there.
 fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet) -> (LinkOrder, Need) {
     let mut choices = LinkOrder::of(entry);
-    choices.0.retain(|(link, _)| !drained.contains(*link));
-    if choices.0.first().is_none_or(|&(_, tier)| tier > 0) {
+    choices.0.retain(|ordered| !drained.contains(ordered.link));
+    if choices.0.first().is_none_or(|first| first.tier > 0) {
         return (choices, Need::Impossible);
     }
     let ranks = posed.settings.planner.ranks();

@@ -1,32 +1,52 @@
-//! One prefix's links and tiers, in a form that is easy to rearrange.
+//! One prefix's links, tiers and ties, in a form that is easy to rearrange.
 
 use ipnet::IpNet;
 use smallvec::SmallVec;
 
-use crate::model::{LinkId, PrefixEntry, ProblemBuilder, ProblemError, Ranking};
+use crate::model::{LinkId, PrefixEntry, ProblemBuilder, ProblemError, Ranking, TieMark};
 
-/// Links in default order, each with a level. Neighbours with equal levels share a tier.
+/// One link of a [`LinkOrder`].
+#[derive(Clone, Copy)]
+pub(super) struct OrderedLink {
+    pub link: LinkId,
+    /// Neighbours with equal numbers share a tier.
+    pub tier: u16,
+    /// Either every link of an order has one, or none does.
+    pub tie: Option<TieMark>,
+}
+
+/// Links in default order.
 #[derive(Clone, Default)]
-pub(super) struct LinkOrder(pub SmallVec<[(LinkId, u16); 16]>);
+pub(super) struct LinkOrder(pub SmallVec<[OrderedLink; 16]>);
 
 impl LinkOrder {
     pub fn of(entry: &PrefixEntry<'_>) -> LinkOrder {
-        LinkOrder(entry.default.iter().copied().zip(entry.tier_at.iter().copied().map(u16::from)).collect())
+        let at = |position: usize| OrderedLink {
+            link: entry.default[position],
+            tier: entry.tier_at[position].into(),
+            tie: entry.ties.get(position).copied(),
+        };
+        LinkOrder((0..entry.default.len()).map(at).collect())
     }
 
     pub fn links(&self) -> impl Iterator<Item = LinkId> {
-        self.0.iter().map(|&(link, _)| link)
+        self.0.iter().map(|ordered| ordered.link)
+    }
+
+    /// Gives each link its id in another problem, and drops those that have none.
+    pub fn renumber(&mut self, new_id: impl Fn(LinkId) -> Option<LinkId>) {
+        self.0.retain(|ordered| new_id(ordered.link).map(|link| ordered.link = link).is_some());
     }
 
     /// Leaves no freedom: each link gets a tier of its own.
     pub fn pin(&mut self) {
-        self.0.iter_mut().zip(0..).for_each(|((_, level), position)| *level = position);
+        self.0.iter_mut().zip(0..).for_each(|(ordered, position)| ordered.tier = position);
     }
 
     /// Splits each tier in two, with the chosen links first.
     pub fn split(&mut self, goes_first: impl Fn(LinkId) -> bool) {
-        self.0.iter_mut().for_each(|(link, level)| *level = *level * 2 + u16::from(!goes_first(*link)));
-        self.0.sort_by_key(|&(_, level)| level);
+        self.0.iter_mut().for_each(|ordered| ordered.tier = ordered.tier * 2 + u16::from(!goes_first(ordered.link)));
+        self.0.sort_by_key(|ordered| ordered.tier);
     }
 
     pub fn add_to(
@@ -37,9 +57,11 @@ impl LinkOrder {
         reserved: bool,
     ) -> Result<(), ProblemError> {
         let links: Ranking = self.links().collect();
-        let tiers = self.0.chunk_by(|a, b| a.1 == b.1).zip(0..=u8::MAX);
+        let tiers = self.0.chunk_by(|a, b| a.tier == b.tier).zip(0..=u8::MAX);
         let tier_at: SmallVec<[u8; 16]> = tiers.flat_map(|(run, tier)| std::iter::repeat_n(tier, run.len())).collect();
-        builder.push(PrefixEntry { prefix, demand, default: &links, listed: &links, tier_at: &tier_at, reserved })
+        let ties: SmallVec<[TieMark; 16]> = self.0.iter().map_while(|ordered| ordered.tie).collect();
+        let (default, listed) = (&links, &links);
+        builder.push(PrefixEntry { prefix, demand, default, listed, tier_at: &tier_at, ties: &ties, reserved })
     }
 }
 

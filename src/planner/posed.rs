@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use serde::Serialize;
 
 use super::RoutesAndDemand;
-use super::link_order::LinkOrder;
+use super::link_order::{LinkOrder, OrderedLink};
 use super::rules::SteeringRules;
 use crate::model::{
     Bps, Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings,
@@ -72,7 +72,7 @@ impl PosedProblem {
         let mut egress = EgressRoutes::collect(&inputs, usable, steered);
         let mut corrected = 0;
         while let Some((prefix, demand, mut choices)) = egress.pop() {
-            choices.0.iter_mut().for_each(|(link, _)| *link = renumbered[link.index()]);
+            choices.renumber(|link| Some(renumbered[link.index()]));
             if let Some(seen) = inputs.observed.get(&prefix).and_then(|name| network.link_id(name)) {
                 corrected += usize::from(believe(&mut choices, seen));
             }
@@ -107,7 +107,7 @@ fn believe(choices: &mut LinkOrder, seen: LinkId) -> bool {
     let Some(position) = choices.links().position(|link| link == seen).filter(|&position| position > 0) else {
         return false;
     };
-    let crosses_tiers = choices.0[position].1 != choices.0[0].1;
+    let crosses_tiers = choices.0[position].tier != choices.0[0].tier;
     choices.0[..=position].rotate_right(1);
     // The router follows a preference that the feed does not show, so a ranking's effect is unknown.
     if crosses_tiers {
@@ -120,7 +120,7 @@ fn believe(choices: &mut LinkOrder, seen: LinkId) -> bool {
 #[derive(Default)]
 struct EgressRoutes {
     rows: Vec<(IpNet, f64, usize)>,
-    offers: Vec<(LinkId, u16)>,
+    offers: Vec<OrderedLink>,
     shares: DemandShares,
 }
 
@@ -149,7 +149,11 @@ impl EgressRoutes {
                 *cover.map_or(&mut egress.shares.unrouted_bps, |cover| &mut demand[cover.index()]) += rate;
             } else {
                 egress.rows.push((prefix, rate, egress.offers.len()));
-                egress.offers.extend(decision.offers.iter().map(|offer| (offer.link, offer.tier.into())));
+                egress.offers.extend(decision.offers.iter().map(|offer| OrderedLink {
+                    link: offer.link,
+                    tier: offer.tier.into(),
+                    tie: None,
+                }));
             }
         }
         egress

@@ -137,8 +137,8 @@ fn narrowed(whole: &Problem, network: Network) -> Result<Problem, PlanError> {
     let renumbered: Vec<_> = whole.links().iter().map(|link| network.link_id(&link.name)).collect();
     let mut builder = ProblemBuilder::new(Network { max_failures: 1, risk_groups: Vec::new(), ..network })?;
     for (_, entry) in whole.entries() {
-        let offers = LinkOrder::of(&entry).0.into_iter();
-        let kept = LinkOrder(offers.filter_map(|(link, tier)| Some((renumbered[link.index()]?, tier))).collect());
+        let mut kept = LinkOrder::of(&entry);
+        kept.renumber(|link| renumbered[link.index()]);
         kept.add_to(&mut builder, entry.prefix, entry.demand, false)?;
     }
     Ok(builder.finish()?)

@@ -80,7 +80,8 @@ impl<'a> Diagnosis<'a> {
                 forwarding_order(problem, &unsteered, id).map(|link| problem.links()[link.index()].capacity);
             (demand / capacities.fold(f64::INFINITY, f64::min), id)
         };
-        let loaded = problem.entries().filter(|(_, entry)| entry.demand > 0.0);
+        let moves_whole = |id| !problem.may_split(id) || !plan.ranking(id).is_empty();
+        let loaded = problem.entries().filter(|&(id, entry)| entry.demand > 0.0 && moves_whole(id));
         let mut suspects: Vec<_> = loaded.map(|(id, entry)| weigh(id, entry.demand)).collect();
         let heaviest_first = |&(weight, id): &(f64, PrefixId)| (Reverse(weight.to_bits()), id);
         if suspects.len() > SUSPECTS {

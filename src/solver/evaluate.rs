@@ -2,6 +2,7 @@
 
 use super::lattice::Lattice;
 use super::ranking::forwarding_order;
+use super::split::SplitCases;
 use crate::model::{Balance, Evaluation, Link, LinkId, LinkSet, Outcome, Plan, PrefixId, Problem};
 
 /// A plan's outcome in each scenario. Rankings are followed as a router would follow them, whatever the tiers.
@@ -9,23 +10,74 @@ pub fn evaluate(problem: &Problem, plan: &Plan) -> Evaluation {
     LoadLedger::of(problem, plan).finish()
 }
 
+/// The most that each link can carry in each scenario, however the guessed ties fall.
+///
+/// Each link is bounded by itself, so the loads may add up to more than the demand, and δ means nothing.
+pub fn evaluate_pessimistic(problem: &Problem, plan: &Plan) -> Evaluation {
+    let mut ledger = LoadLedger::new(problem);
+    let width = problem.links().len() + 1;
+    for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
+        let cases = SplitCases { problem, lattice: &ledger.lattice, plan, id };
+        cases.book(|portion| portion.most, booking_into(&mut ledger.rows, width, entry.demand));
+    }
+    ledger.finish()
+}
+
 /// A plan's outcome when any set of links has failed, be it a scenario or not.
 pub fn evaluate_failure(problem: &Problem, plan: &Plan, failed: LinkSet) -> Outcome {
     let links = problem.links().len();
     let mut row = vec![0.0; links + 1];
     for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-        let exit = forwarding_order(problem, plan, id).find(|&link| !failed.contains(link));
-        row[exit.map_or(links, LinkId::index)] += entry.demand;
+        let exits = problem.exits(plan, id, failed);
+        if exits.is_empty() {
+            row[links] += entry.demand;
+        }
+        for (link, share) in exits {
+            row[link.index()] += entry.demand * share;
+        }
     }
     outcome(problem.links(), failed, &row)
 }
 
-/// The share of demand whose first choice differs between two plans.
+/// The share of demand that changes link between two plans, when nothing has failed.
 pub fn moved_share(problem: &Problem, from: &Plan, to: &Plan) -> f64 {
-    let first = |plan, id: PrefixId| forwarding_order(problem, plan, id).next();
-    let moved = problem.entries().filter(|&(id, entry)| entry.demand > 0.0 && first(from, id) != first(to, id));
-    let moved = moved.fold(0.0, |sum, (_, entry)| sum + entry.demand);
+    let loaded = problem.entries().filter(|(_, entry)| entry.demand > 0.0);
+    let moved = loaded.fold(0.0, |sum, (id, entry)| sum + entry.demand * problem.moved_part(from, to, id));
     if moved > 0.0 { moved / problem.total_demand() } else { 0.0 }
+}
+
+/// Calls `book` with the scenario, the exit and the share of each of a prefix's bookings in a [`LoadLedger`].
+///
+/// With no exit the traffic is unreachable. Where a tie splits it, a cell may be booked twice, and a share be negative.
+#[inline]
+pub fn book_prefix(
+    problem: &Problem,
+    lattice: &Lattice,
+    plan: &Plan,
+    id: PrefixId,
+    mut book: impl FnMut(usize, Option<LinkId>, f64),
+) {
+    if problem.may_split(id) {
+        return SplitCases { problem, lattice, plan, id }.book(|portion| portion.likely, book);
+    }
+    let (scenarios, order) = (problem.scenarios(), || forwarding_order(problem, plan, id));
+    let mut links = order();
+    let first = links.next();
+    book(0, first, 1.0);
+    let Some(first) = first else { return };
+    let mut tried = lattice.with(0, first);
+    while let Some(scenario) = tried {
+        let exit = links.find(|&link| !scenarios[scenario].contains(link));
+        book(scenario, exit, 1.0);
+        tried = exit.and_then(|link| lattice.with(scenario, link));
+    }
+    for &group in &lattice.groups_of[first.index()] {
+        book(group, order().find(|&link| !scenarios[group].contains(link)), 1.0);
+    }
+}
+
+fn booking_into(rows: &mut [f64], width: usize, demand: f64) -> impl FnMut(usize, Option<LinkId>, f64) {
+    move |scenario, exit, share| rows[scenario * width + exit.map_or(width - 1, LinkId::index)] += demand * share
 }
 
 /// Adds up traffic for all scenarios at once.
@@ -48,30 +100,15 @@ impl<'a> LoadLedger<'a> {
     pub fn of(problem: &'a Problem, plan: &Plan) -> LoadLedger<'a> {
         let mut ledger = LoadLedger::new(problem);
         for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-            ledger.add(entry.demand, || forwarding_order(problem, plan, id));
+            ledger.add_prefix(plan, id, entry.demand);
         }
         ledger
     }
 
-    /// Books traffic that tries the links of `order`, which may repeat.
-    pub fn add<I: Iterator<Item = LinkId>>(&mut self, demand: f64, order: impl Fn() -> I) {
-        let (nowhere, scenarios) = (self.problem.links().len(), self.problem.scenarios());
-        let mut book = |scenario: usize, exit: Option<LinkId>| {
-            self.rows[scenario * (nowhere + 1) + exit.map_or(nowhere, LinkId::index)] += demand;
-        };
-        let mut links = order();
-        let first = links.next();
-        book(0, first);
-        let Some(first) = first else { return };
-        let mut tried = self.lattice.with(0, first);
-        while let Some(scenario) = tried {
-            let exit = links.find(|&link| !scenarios[scenario].contains(link));
-            book(scenario, exit);
-            tried = exit.and_then(|link| self.lattice.with(scenario, link));
-        }
-        for &group in &self.lattice.groups_of[first.index()] {
-            book(group, order().find(|&link| !scenarios[group].contains(link)));
-        }
+    /// Books this much traffic to a prefix.
+    pub fn add_prefix(&mut self, plan: &Plan, id: PrefixId, demand: f64) {
+        let book = booking_into(&mut self.rows, self.problem.links().len() + 1, demand);
+        book_prefix(self.problem, &self.lattice, plan, id, book);
     }
 
     pub fn finish(mut self) -> Evaluation {
@@ -86,8 +123,9 @@ fn outcome(links: &[Link], failed: LinkSet, row: &[f64]) -> Outcome {
     let mut loads = vec![0.0; links.len()];
     let (mut lowest, mut omega) = (f64::INFINITY, 0.0_f64);
     for link in LinkId::first(links.len()).filter(|&link| !failed.contains(link)).map(LinkId::index) {
-        loads[link] = row[link];
-        let utilisation = row[link] / links[link].capacity;
+        // Bookings that cancel may leave a rounding error.
+        loads[link] = row[link].max(0.0);
+        let utilisation = loads[link] / links[link].capacity;
         (lowest, omega) = (lowest.min(utilisation), omega.max(utilisation));
     }
     Outcome { balance: Balance { delta: (omega - lowest).max(0.0), omega }, unreachable: row[links.len()], loads }

@@ -1,7 +1,7 @@
 //! GREEDYASSIGN and GREEDYROBUSTBALANCE of Qiu and Gao, with tiers, risk groups and the steering limit.
 
 use super::evaluate::LoadLedger;
-use super::ranking::{forwarding_order, has_choice, stated};
+use super::ranking::{has_choice, stated};
 use crate::model::{Link, LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
 
 /// Takes the scenarios in order of size. In each, every prefix whose ranking has run out gets the link that is least
@@ -15,7 +15,7 @@ pub fn complete(problem: &Problem, begun: &Plan, limit: Option<usize>) -> Plan {
     let (mut ranked, others) = split_at_limit(problem, limit);
     let (mut ledger, unsteered) = (LoadLedger::new(problem), Plan::default());
     for id in others {
-        ledger.add(problem.entry(id).demand, || forwarding_order(problem, &unsteered, id));
+        ledger.add_prefix(&unsteered, id, problem.entry(id).demand);
     }
     ranked.sort_by_cached_key(|&id| {
         let entry = problem.entry(id);
@@ -58,7 +58,7 @@ pub fn complete(problem: &Problem, begun: &Plan, limit: Option<usize>) -> Plan {
 fn split_at_limit(problem: &Problem, limit: Option<usize>) -> (Vec<PrefixId>, Vec<PrefixId>) {
     let (mut rivals, mut ranked, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-        match (entry.default.is_empty(), has_choice(&entry) && !entry.reserved) {
+        match (entry.default.is_empty() || entry.is_tied(), has_choice(&entry) && !entry.reserved) {
             (true, _) => others.push(id),
             (false, true) => rivals.push((std::cmp::Reverse(entry.demand.to_bits()), id)),
             (false, false) => ranked.push(id),

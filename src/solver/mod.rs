@@ -15,9 +15,10 @@ mod refine;
 mod report;
 mod revise;
 mod search;
+mod split;
 
 pub use cause::Cause;
-pub use evaluate::{evaluate, evaluate_failure, moved_share};
+pub use evaluate::{evaluate, evaluate_failure, evaluate_pessimistic, moved_share};
 pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_problem};
 pub use floor::{Floor, floors};
 pub use greedy::greedy;
@@ -27,3 +28,4 @@ pub use report::{FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
 pub use revise::Revision;
 pub use revise::{Calm, revise};
 pub use search::Search;
+pub use split::{GuessedDemand, guessed_demand};

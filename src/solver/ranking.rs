@@ -1,22 +1,20 @@
 //! What a ranking means for one prefix, and which rankings it may have.
 
-use std::iter::successors;
-
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
 
-/// A prefix, then each prefix that covers it, longest first.
-pub fn chain(problem: &Problem, id: PrefixId) -> impl Iterator<Item = PrefixId> {
-    successors(Some(id), |&id| problem.cover(id))
-}
-
-/// The links that a prefix's traffic tries, in order, with repeats.
+/// The links that a prefix's traffic tries, in order, with repeats. A tie counts as going to its first link.
 pub fn forwarding_order<'a>(problem: &'a Problem, plan: &'a Plan, id: PrefixId) -> impl Iterator<Item = LinkId> + 'a {
-    chain(problem, id).flat_map(|id| plan.ranking(id).iter().chain(problem.entry(id).default)).copied()
+    problem.chain(id).flat_map(|id| plan.ranking(id).iter().chain(problem.entry(id).default)).copied()
 }
 
-/// The tiers that a prefix's traffic tries, in order.
+/// The tiers that a prefix's traffic tries, in order. Tiers that a tie spans count as one, since traffic uses both.
 pub fn forwarding_tiers(problem: &Problem, id: PrefixId) -> impl Iterator<Item = &[LinkId]> {
-    chain(problem, id).flat_map(|id| problem.entry(id).tiers())
+    problem.chain(id).flat_map(|id| {
+        let PrefixEntry { listed, tier_at, ties, .. } = problem.entry(id);
+        let is_tied_on = move |at: usize| ties.get(at).is_some_and(|mark| mark.level == ties[at - 1].level);
+        let ends = (1..=listed.len()).filter(move |&at| tier_at.get(at) != Some(&tier_at[at - 1]) && !is_tied_on(at));
+        ends.scan(0, move |start, end| Some(&listed[std::mem::replace(start, end)..end]))
+    })
 }
 
 /// All of a prefix's links: its ranking, then the rest of its default.
@@ -25,9 +23,11 @@ pub fn full_order(entry: &PrefixEntry<'_>, ranking: &[LinkId]) -> Ranking {
     ranking.iter().chain(entry.default).copied().filter(|&link| seen.insert(link)).collect()
 }
 
-/// Whether some tier leaves a choice.
+/// Whether a search may rank the prefix: some tier leaves a choice, and it is not tied.
+///
+/// The planner takes the tie out of each prefix that gets a slot. The others load the links as their ties split them.
 pub fn has_choice(entry: &PrefixEntry<'_>) -> bool {
-    entry.tier_at.windows(2).any(|pair| pair[0] == pair[1])
+    !entry.is_tied() && entry.tier_at.windows(2).any(|pair| pair[0] == pair[1])
 }
 
 /// Shortens a ranking as far as its default then gives the same order; to nothing if it changes nothing.

@@ -52,10 +52,10 @@ pub fn revise(problem: &Problem, previous: &Plan, search: &Search, calm: &Calm) 
     if next.gain > 1e-9 { revision(next.plan, true, true) } else { revision(plan, false, true) }
 }
 
-/// The nearest plan that keeps to the tiers and the limits.
+/// The nearest plan that keeps to the tiers and the limits, and leaves tied prefixes alone.
 fn repair(problem: &Problem, previous: &Plan, max_ranks: usize) -> Plan {
     let rankings = previous.rankings.iter().filter_map(|(&id, ranking)| {
-        let entry = problem.entry(id);
+        let entry = Some(problem.entry(id)).filter(|entry| !entry.is_tied())?;
         let tier = |link: &LinkId| entry.default.iter().position(|other| other == link).map(|at| entry.tier_at[at]);
         let mut order = full_order(&entry, ranking);
         order.retain(|link| tier(link).is_some());

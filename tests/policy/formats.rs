@@ -42,7 +42,9 @@ fn with_figures(bench: &Bench, number: u8, demand: f64, links: usize) -> Publica
     let mut builder = ProblemBuilder::new(network).unwrap();
     let offers: Vec<_> = LinkId::first(links).collect();
     let (prefix, tier_at) = ("100.64.0.0/10".parse().unwrap(), &vec![0; links]);
-    builder.push(PrefixEntry { prefix, demand, default: &offers, listed: &offers, tier_at, reserved: false }).unwrap();
+    builder
+        .push(PrefixEntry { prefix, demand, default: &offers, listed: &offers, tier_at, ties: &[], reserved: false })
+        .unwrap();
     let problem = builder.finish().unwrap();
     let evaluation = evaluate(&problem, &Plan::default());
     let report = PlanReport::new(&problem, &Plan::default(), &evaluation, &evaluation, &floors(&problem));

@@ -10,6 +10,7 @@ mod paper;
 mod refined;
 mod scorer;
 mod shapes;
+mod ties;
 
 use evenkeel::internals::model::{Plan, Problem};
 use evenkeel::internals::solver::{ProblemFile, Search, evaluate, read_problem};

@@ -30,7 +30,15 @@ pub fn awkward(seed: u64, most_links: usize, most_prefixes: usize) -> Problem {
         let demand = if rng.f64() < 0.15 { 0.0 } else { spread(rng, 5.0) };
         let reserved = rng.f64() < 0.05;
         builder
-            .push(PrefixEntry { prefix, demand, default: &default, listed: &default, tier_at: &tier_at, reserved })
+            .push(PrefixEntry {
+                prefix,
+                demand,
+                default: &default,
+                listed: &default,
+                tier_at: &tier_at,
+                ties: &[],
+                reserved,
+            })
             .unwrap();
     }
     builder.finish().unwrap()

@@ -18,6 +18,7 @@ fn unconstrained(demands: &[f64], capacities: &[f64], max_failures: usize) -> Pr
             default: &all,
             listed: &all,
             tier_at: &tier_at,
+            ties: &[],
             reserved: false,
         };
         builder.push(entry).unwrap();

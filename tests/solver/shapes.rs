@@ -178,6 +178,7 @@ fn assemble(network: Network, destinations: &[Destination]) -> Problem {
             default,
             listed: &listed,
             tier_at: &tier_at,
+            ties: &[],
             reserved: false,
         };
         builder.push(entry).expect("a valid prefix");

@@ -67,7 +67,7 @@ fn unit(problem: &Problem) -> Result<f64, NotCoarse> {
         if entry.demand != first.demand {
             return Err(NotCoarse::Demands(first.prefix, entry.prefix));
         }
-        if entry.default.len() != links.len() || entry.tier_at.last() != Some(&0) {
+        if entry.default.len() != links.len() || entry.tier_at.last() != Some(&0) || entry.is_tied() {
             return Err(NotCoarse::Routes(entry.prefix));
         }
     }

@@ -130,7 +130,7 @@ impl Packed {
             };
             let default = if row.default.is_some() { &default } else { listed };
             let ReadPrefix { prefix, demand, .. } = *row;
-            builder.push(PrefixEntry { prefix, demand, default, listed, tier_at, reserved: false })?;
+            builder.push(PrefixEntry { prefix, demand, default, listed, tier_at, ties: &[], reserved: false })?;
         }
         Ok(ProblemFile { problem: builder.finish()?, spellings: self.spellings })
     }

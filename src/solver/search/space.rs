@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
 use crate::solver::evaluate::LoadLedger;
 use crate::solver::lattice::Lattice;
-use crate::solver::ranking::{chain, has_choice, trim};
+use crate::solver::ranking::{has_choice, trim};
 
 /// Under a steering limit, this many prefixes for each slot compete for one, and `SPARE_RIVALS` more.
 const RIVALS_PER_SLOT: usize = 3;
@@ -192,7 +192,7 @@ fn inherited_demand(problem: &Problem) -> Inherited {
     let mut inherited = BTreeMap::new();
     for (id, entry) in problem.entries().filter(|(id, entry)| entry.demand > 0.0 && problem.cover(*id).is_some()) {
         let mut tried = LinkSet::EMPTY;
-        for (specific, cover) in chain(problem, id).zip(chain(problem, id).skip(1)) {
+        for (specific, cover) in problem.chain(id).zip(problem.chain(id).skip(1)) {
             tried = tried | problem.entry(specific).default.iter().copied().collect();
             let groups =
                 (regular..scenarios.len()).filter(|&group| !tried.is_empty() && (tried - scenarios[group]).is_empty());

@@ -35,6 +35,7 @@ impl Inputs {
     pub fn start(settings: &Settings, events: &UnboundedSender<Event>) -> std::io::Result<Inputs> {
         let (routes, demand) = (Arc::new(Routes::new(settings)), Arc::new(Demand::new(settings)));
         demand.restore_templates(&settings.state_dir);
+        routes.keep_dump_periods(&settings.state_dir);
         let watch = |source| {
             let (routes, demand, events) = (routes.clone(), demand.clone(), events.clone());
             FileWatch::start(move |files, generation| {

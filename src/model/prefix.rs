@@ -52,7 +52,7 @@ impl PrefixId {
 }
 
 const NO_PARENT: u32 = u32::MAX;
-const BUCKET_BITS: u32 = 16;
+const MAX_BUCKET_BITS: u32 = 16;
 
 /// An immutable set of prefixes with longest match.
 ///
@@ -62,8 +62,10 @@ const BUCKET_BITS: u32 = 16;
 pub struct PrefixIndex {
     prefixes: Vec<IpNet>,
     parents: Vec<u32>,
-    /// For each IPv4 /16, and one past the last, how many prefixes start before it.
+    /// For each IPv4 prefix of length `bucket_bits`, and one past the last, how many prefixes start before it.
     buckets: Vec<u32>,
+    /// Fewer for a small index, so that it is quick to build.
+    bucket_bits: u32,
 }
 
 impl PrefixIndex {
@@ -72,13 +74,15 @@ impl PrefixIndex {
         prefixes.sort_unstable_by_key(sort_key);
         prefixes.dedup();
         prefixes.shrink_to_fit();
-        let mut index = PrefixIndex { parents: Vec::with_capacity(prefixes.len()), prefixes, buckets: Vec::new() };
+        let bucket_bits = (prefixes.len().max(1).ilog2() + 3).min(MAX_BUCKET_BITS);
+        let mut index =
+            PrefixIndex { parents: Vec::with_capacity(prefixes.len()), prefixes, buckets: Vec::new(), bucket_bits };
         for position in 0..index.prefixes.len() {
             let parent = index.cover_from(position, index.prefixes[position]);
             index.parents.push(parent.map_or(NO_PARENT, |id| id.0));
         }
-        index.buckets = vec![0; (1 << BUCKET_BITS) + 1];
-        for bucket in index.prefixes.iter().map_while(bucket_of) {
+        index.buckets = vec![0; (1 << bucket_bits) + 1];
+        for bucket in index.prefixes.iter().map_while(|prefix| bucket_of(prefix, bucket_bits)) {
             index.buckets[bucket + 1] += 1;
         }
         for bucket in 1..index.buckets.len() {
@@ -103,7 +107,7 @@ impl PrefixIndex {
 
     /// The longest prefix that covers all of `target`, which may be `target` itself.
     pub fn longest_match(&self, target: IpNet) -> Option<PrefixId> {
-        let (start, end) = match bucket_of(&target) {
+        let (start, end) = match bucket_of(&target, self.bucket_bits) {
             Some(bucket) => (*self.buckets.get(bucket)? as usize, self.buckets[bucket + 1] as usize),
             None => (*self.buckets.last()? as usize, self.prefixes.len()),
         };
@@ -133,9 +137,9 @@ fn sort_key(prefix: &IpNet) -> (bool, u128, u8) {
     }
 }
 
-fn bucket_of(prefix: &IpNet) -> Option<usize> {
+fn bucket_of(prefix: &IpNet, bits: u32) -> Option<usize> {
     match prefix {
-        IpNet::V4(net) => Some((net.addr().to_bits() >> (32 - BUCKET_BITS)) as usize),
+        IpNet::V4(net) => Some((u64::from(net.addr().to_bits()) >> (32 - bits)) as usize),
         IpNet::V6(_) => None,
     }
 }

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::FeedStatus;
 use super::table::RouteTable;
+use super::witness::LiveSessions;
 use crate::model::Family;
 
 /// A neighbour's routes before or after the router's import policy.
@@ -91,12 +92,27 @@ pub struct Holding<'a> {
 }
 
 /// One router, as one source tells of it.
+#[derive(Default)]
 pub struct Account<'a> {
     pub status: FeedStatus,
     /// Its name in the settings.
     pub router: Option<&'a str>,
     pub router_ids: &'a [Ipv4Addr],
+    /// Where its BMP connection comes from.
+    pub source: Option<IpAddr>,
     pub holdings: Vec<Holding<'a>>,
+    /// The holdings are all that the router has, or had when it was last heard.
+    pub is_whole: bool,
+    /// The connection is lost, or the dumps have stopped.
+    pub is_lost: bool,
+    /// `None` while the feed is not current.
+    pub live_sessions: Option<LiveSessions>,
     /// Why its links must not be planned for now; completes a sentence that starts with the feed's name.
-    pub doubt: Option<&'static str>,
+    pub doubt: Option<String>,
+}
+
+impl Account<'_> {
+    pub fn doubt_in_words(&self) -> Option<String> {
+        self.doubt.as_ref().map(|doubt| format!("{} {doubt}", self.status.name))
+    }
 }

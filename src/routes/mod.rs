@@ -7,6 +7,7 @@ mod attach;
 mod bgp;
 mod bmp;
 mod decision;
+mod doubt;
 pub mod encode;
 mod faults;
 mod holding;
@@ -15,12 +16,15 @@ mod mrt;
 mod notices;
 mod prefix_counts;
 mod rules;
+#[cfg(feature = "internals")]
+mod simulated;
 mod snapshot;
 mod status;
 mod survey;
 mod table;
+mod witness;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -33,11 +37,16 @@ pub use bmp::serve_bmp;
 pub use decision::{Decision, Offer};
 pub use holding::View;
 pub use input::RouteError;
+pub use mrt::LoadTime;
+#[cfg(feature = "internals")]
+pub use simulated::SimulatedRoute;
 pub use snapshot::RouteSnapshot;
 pub use status::{FamilyStatus, FeedStatus, RouteStatus};
 pub use survey::{PeerSurvey, RouteFileSurvey, survey};
+pub use witness::Witness;
 
 use attach::attach;
+use doubt::FeedEvidence;
 use faults::{Faults, FeedFault};
 use holding::Account;
 use rules::RouteRules;
@@ -55,16 +64,26 @@ pub struct Routes {
     rules: ArcSwap<RouteRules>,
     loader: Mutex<mrt::DumpLoader>,
     catalogue: Mutex<Arc<Catalogue>>,
-    reporting: Mutex<(prefix_counts::PrefixCounter, notices::Notices)>,
+    reporting: Mutex<Reporting>,
     feeds: Mutex<Feeds>,
     store: Mutex<PrefixStore>,
     faults: Faults,
+}
+
+/// What one status leaves for the next.
+#[derive(Default)]
+struct Reporting {
+    prefix_counter: prefix_counts::PrefixCounter,
+    notices: notices::Notices,
+    sessions: witness::SessionWatch,
 }
 
 #[derive(Default)]
 struct Feeds {
     sessions: bmp::Station,
     dumps: Vec<mrt::Dump>,
+    /// Why the last load of dumps refused a file.
+    refusal: Option<String>,
 }
 
 impl Routes {
@@ -92,28 +111,47 @@ impl Routes {
         self.store.lock().max_routes = rules.routes.max_routes;
     }
 
-    /// Replaces all dumps by those in `files`, or on error keeps the last good ones. Blocks.
+    /// Keeps the periods of dumps in `state_dir`, so that dumps which have stopped are still missed after a restart.
+    pub fn keep_dump_periods(&self, state_dir: &Path) {
+        self.loader.lock().rhythms.keep_in(state_dir);
+    }
+
+    /// Replaces all dumps by those in `files`. A router with a refused or missing file keeps its last good tables, and
+    /// the first such error is returned. Blocks.
     pub fn load_dumps(&self, files: &[PathBuf]) -> Result<(), RouteError> {
-        let loaded = self.loader.lock().load(files, &self.rules.load_full(), &self.store, &mut |_| {});
-        let result = loaded.map(|loaded| {
-            self.faults.count(FeedFault::MalformedUpdate, loaded.new_malformed);
-            let replaced = std::mem::replace(&mut self.feeds.lock().dumps, loaded.dumps);
-            drop(replaced);
-        });
-        self.faults.count(FeedFault::BadDump, result.is_err().into());
+        self.load_dumps_at(files, LoadTime::now())
+    }
+
+    pub fn load_dumps_at(&self, files: &[PathBuf], time: LoadTime) -> Result<(), RouteError> {
+        let mut loader = self.loader.lock();
+        let loaded = loader.load(files, &self.rules.load_full(), &self.store, time, &mut |_| {});
+        let error = loaded.refusals.first.clone();
+        self.faults.count(FeedFault::MalformedUpdate, loaded.new_malformed);
+        self.faults.count(FeedFault::BadDump, error.is_some().into());
+        let replaced = {
+            let mut feeds = self.feeds.lock();
+            feeds.refusal = error.as_ref().map(RouteError::to_string);
+            loaded.replace(&mut feeds.dumps)
+        };
+        drop(replaced);
         self.reclaim_all();
-        result
+        error.map_or(Ok(()), Err)
     }
 
     /// Cheap enough to poll. It also runs the timers.
     pub fn status(&self, now: Instant) -> RouteStatus {
         let rules = self.rules.load_full();
-        let (prefix_counter, notices) = &mut *self.reporting.lock();
+        let Reporting { prefix_counter, notices, sessions } = &mut *self.reporting.lock();
         let (mut status, tables_by_link) = {
             let mut feeds = self.feeds.lock();
+            let refusal = feeds.refusal.clone();
             let accounts = feeds.advance(now, &rules);
             let attachment = attach(&accounts, &rules);
-            (RouteStatus::new(&accounts, &attachment, &rules), prefix_counts::tables_by_link(&attachment.holdings))
+            let mut status = RouteStatus::new(&accounts, &attachment, &rules);
+            let (holdings, refusal) = (&attachment.holdings, refusal.as_deref());
+            sessions.observe(&accounts, &rules, now);
+            FeedEvidence { accounts: &accounts, holdings, sessions, refusal, rules: &rules, now }.judge(&mut status);
+            (status, prefix_counts::tables_by_link(holdings))
         };
         prefix_counter.fill(&mut status.links, &tables_by_link, now);
         status.errors = self.faults.counts();

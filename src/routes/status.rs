@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hasher};
 use std::net::IpAddr;
 
 use serde::Serialize;
@@ -9,6 +10,7 @@ use serde::Serialize;
 use super::attach::{Attached, Attachment};
 use super::holding::Account;
 use super::rules::RouteRules;
+use super::witness::Witness;
 
 /// The most neighbours on no link that a status lists.
 const MAX_UNLINKED: usize = 100;
@@ -20,8 +22,13 @@ pub struct RouteStatus {
     /// By link, then by family.
     pub links: Vec<[FamilyStatus; 2]>,
     pub feeds: Vec<FeedStatus>,
-    /// Why the routes must not be planned from now.
+    /// The first of the links' doubts, or that there is no table.
     pub doubt: Option<String>,
+    /// Some source has a whole table, if only its last known one, so that scoring makes sense.
+    pub has_table: bool,
+    /// Changes when our community appears on, changes on or leaves a route, or when a table is replaced.
+    #[serde(skip)]
+    pub policy_marks: u64,
     /// The eBGP neighbours on no link, largest first.
     pub unlinked: Vec<UnlinkedNeighbor>,
     /// Bad input by cause.
@@ -40,6 +47,12 @@ pub struct FamilyStatus {
     pub routes: u64,
     /// The feed that tells of it.
     pub feed: Option<String>,
+    /// Why its routes are only the last known ones, or are not known yet.
+    pub doubt: Option<String>,
+    /// Its feed is out of contact now, however briefly.
+    pub feed_lost: bool,
+    /// What the other routers say of its router.
+    pub witness: Witness,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -70,7 +83,7 @@ pub struct UnlinkedNeighbor {
 }
 
 impl RouteStatus {
-    /// Leaves `errors` and each link's `routes` for the caller, who fills them in outside the lock.
+    /// Leaves the doubts, `errors` and each link's `routes` for the caller.
     pub(super) fn new(accounts: &[Account<'_>], attachment: &Attachment<'_>, rules: &RouteRules) -> RouteStatus {
         let holdings = &attachment.holdings;
         let mut feeds: Vec<FeedStatus> = accounts.iter().map(|account| account.status.clone()).collect();
@@ -95,34 +108,20 @@ impl RouteStatus {
             feed.warnings.truncate(MAX_WARNINGS);
         }
         RouteStatus {
-            doubt: doubt(accounts, holdings, &links, rules),
+            policy_marks: policy_marks(holdings),
             unlinked: unlinked(accounts, holdings),
             routes: feeds.iter().map(|feed| feed.routes).sum(),
-            errors: BTreeMap::new(),
             links,
             feeds,
+            ..RouteStatus::default()
         }
     }
 }
 
-fn doubt(
-    accounts: &[Account<'_>],
-    all: &[Attached<'_>],
-    links: &[[FamilyStatus; 2]],
-    rules: &RouteRules,
-) -> Option<String> {
-    // A feed matters only while some link depends on it.
-    let mut needed = all.iter().filter(|one| one.link.is_some() && one.holding.up).map(|one| &accounts[one.feed]);
-    if let Some(doubt) = needed.find_map(|account| Some(format!("{} {}", account.status.name, account.doubt?))) {
-        return Some(doubt);
-    }
-    if !all.iter().any(|one| one.holding.table.is_some_and(|table| !table.is_empty())) {
-        return Some("no source has a table yet".to_owned());
-    }
-    let untold = rules.links.iter().zip(links).filter(|(_, status)| status.iter().all(|family| family.feed.is_none()));
-    let mut routers = untold.filter_map(|(link, _)| rules.router(link.router.as_deref()?));
-    let missing = routers.find(|router| accounts.iter().all(|account| account.router != Some(&router.name)))?;
-    Some(format!("router {} has not been heard from", missing.name))
+fn policy_marks(holdings: &[Attached<'_>]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    holdings.iter().filter_map(|one| one.holding.table).for_each(|table| hasher.write_u64(table.marks_stamp()));
+    hasher.finish()
 }
 
 fn unlinked(accounts: &[Account<'_>], holdings: &[Attached<'_>]) -> Vec<UnlinkedNeighbor> {

@@ -13,7 +13,7 @@ use super::Routes;
 use super::bmp::{Feed, Hangup, Session, is_bmp};
 use super::holding::{Neighbor, View};
 use super::input::{self, RouteError, RouteFileReader};
-use super::mrt::{DumpLoader, DumpPeer, DumpTable, is_mrt};
+use super::mrt::{DumpLoader, DumpPeer, DumpTable, LoadTime, is_mrt};
 use super::rules::RouteRules;
 use super::table::{Column, PrefixSet, RouteTable};
 use crate::model::Family;
@@ -107,8 +107,16 @@ fn survey_dump(path: &Path, routes: &Routes) -> Result<RouteFileSurvey, RouteErr
     // A neighbour that a later table in the file no longer lists is shown as down, with what it last had.
     let (mut departed, mut current) = (DumpNeighbors::new(), DumpNeighbors::new());
     let mut on_replace = |old: &DumpTable| note(&mut departed, old, |columns, last| *columns = vec![last]);
-    let loaded =
-        DumpLoader::default().load(&[path.to_owned()], &routes.rules.load(), &routes.store, &mut on_replace)?;
+    let loaded = DumpLoader::default().load(
+        &[path.to_owned()],
+        &routes.rules.load(),
+        &routes.store,
+        LoadTime::now(),
+        &mut on_replace,
+    );
+    if let Some(error) = loaded.refusals.first {
+        return Err(error);
+    }
     for table in loaded.dumps.iter().flat_map(|dump| &dump.tables) {
         departed.retain(|(_, address, _), _| !table.positions.contains_key(address));
         note(&mut current, table, Vec::push);

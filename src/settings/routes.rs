@@ -36,7 +36,7 @@ pub struct RouteSettings {
     pub hold_down: Duration,
     #[serde(deserialize_with = "values::optional_duration")]
     hold_up: Option<Duration>,
-    /// How long the routes of a lost BMP connection stay in use.
+    /// How long the routes of a lost BMP connection are trusted.
     #[serde(deserialize_with = "values::duration")]
     pub stale_time: Duration,
     /// Without End-of-RIB, a table is whole once it has not grown for this long.
@@ -45,7 +45,7 @@ pub struct RouteSettings {
     /// A table that keeps growing is used anyway after this long.
     #[serde(deserialize_with = "values::duration")]
     pub load_timeout: Duration,
-    /// The policy is held while a router's newest dump file is older than this. Unset, dumps never age.
+    /// A router whose newest dump file is older than this is away. Unset, regular dumps may miss three periods.
     #[serde(deserialize_with = "values::optional_duration")]
     pub max_dump_age: Option<Duration>,
     /// The most BMP connections at once.

@@ -161,7 +161,7 @@ fn a_router_that_stays_away_holds_the_policy_until_it_returns_or_its_links_are_r
     assert_eq!((border.order(Q), doubt(&border)), ("abc".to_owned(), String::new()));
     border.wait(1);
     assert_eq!(doubt(&border), "edge@127.0.0.1 has been away for longer than `stale_time`");
-    assert_eq!((border.counts(), border.status().routes), (vec![Some(0); 3], 0));
+    assert_eq!((border.counts(), border.order(Q)), (vec![Some(2); 3], "abc".to_owned()), "the last routes stay");
     border.connect_all().close(border.now);
     border.wait(30);
 

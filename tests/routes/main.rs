@@ -5,9 +5,11 @@
 mod commands;
 mod corpus;
 mod decision;
+mod doubt;
 mod dumps;
 mod loading;
 mod matching;
 mod server;
 mod support;
 mod updates;
+mod witness;

@@ -1,14 +1,15 @@
 //! A border with three links, `a` to `c`, on a clock that the test moves.
 
+use std::fs;
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use evenkeel::internals::model::{Family, LinkId};
 use evenkeel::internals::routes::encode::{Route, Speaker, initiation};
-use evenkeel::internals::routes::{Decision, RouteStatus, Routes, Session, View};
+use evenkeel::internals::routes::{Decision, LoadTime, RouteStatus, Routes, Session, View};
 use evenkeel::internals::settings::Settings;
 use ipnet::IpNet;
 
@@ -173,4 +174,43 @@ pub fn init(file: &Path) -> Settings {
     let output = evenkeel(&["check", "--config"], &settings);
     assert!(output.status.success(), "{output:?}");
     Settings::load(&settings).unwrap()
+}
+
+/// A folder of dumps, whose clock follows a border's.
+pub struct DumpFolder {
+    pub folder: tempfile::TempDir,
+    started: Instant,
+}
+
+impl DumpFolder {
+    const EPOCH: u32 = 1_700_000_000;
+
+    pub fn new(border: &Border) -> DumpFolder {
+        DumpFolder { folder: tempfile::tempdir().unwrap(), started: border.now }
+    }
+
+    /// The time to write into a dump now.
+    pub fn second(&self, border: &Border) -> u32 {
+        DumpFolder::EPOCH + (border.now - self.started).as_secs() as u32
+    }
+
+    fn wall(&self, border: &Border) -> SystemTime {
+        SystemTime::UNIX_EPOCH + Duration::from_secs(self.second(border).into())
+    }
+
+    /// Writes a file, and loads the whole folder.
+    pub fn put(&self, border: &Border, name: &str, bytes: &[u8]) -> Result<(), String> {
+        let path = self.folder.path().join(name);
+        fs::write(&path, bytes).unwrap();
+        fs::File::open(path).unwrap().set_modified(self.wall(border)).unwrap();
+        self.load(border, &[])
+    }
+
+    /// Loads the whole folder, and these files that are not in it.
+    pub fn load(&self, border: &Border, missing: &[&str]) -> Result<(), String> {
+        let mut files: Vec<_> = fs::read_dir(&self.folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+        files.extend(missing.iter().map(|name| self.folder.path().join(name)));
+        let time = LoadTime { now: border.now, wall: self.wall(border) };
+        border.routes.load_dumps_at(&files, time).map_err(|error| error.to_string())
+    }
 }

@@ -14,6 +14,7 @@ use crate::model::Family;
 use crate::routes::FeedStatus;
 use crate::routes::holding::{Account, Holding, Instance, Precedence, View};
 use crate::routes::rules::RouteRules;
+use crate::routes::witness::LiveSessions;
 use crate::settings::{AddPath, ViewChoice};
 
 /// How long to look out for a post-policy view after the end of a pre-policy one.
@@ -28,6 +29,8 @@ pub struct Feed {
     pub connection: Option<FeedConnection>,
     /// The tables in use, fresh or stale, are all that the router has.
     pub whole: bool,
+    /// The stale tables are older than `stale_time`.
+    overdue: bool,
     /// When the last connection that had settled was lost.
     pub lost: Option<Instant>,
     pub messages: u64,
@@ -43,6 +46,7 @@ impl Feed {
             peers: BTreeMap::new(),
             connection: None,
             whole: false,
+            overdue: false,
             lost: None,
             messages: 0,
             last_message: now,
@@ -106,10 +110,7 @@ impl Feed {
 
     pub fn run_timers(&mut self, now: Instant, rules: &RouteRules) {
         if self.awaits_tables(now, rules) {
-            if self.stale_time_is_over(now, rules) {
-                self.whole = false;
-                self.peers.values_mut().flat_map(|peer| &mut peer.ribs).for_each(|rib| rib.stale = None);
-            }
+            self.overdue = self.stale_time_is_over(now, rules);
             return;
         }
         let Some(connection) = &self.connection else { return };
@@ -144,7 +145,7 @@ impl Feed {
             peer.go_down(PeerState::Absent, now);
         }
         self.connection.iter_mut().for_each(|connection| connection.settled = true);
-        (self.whole, self.lost) = (true, None);
+        (self.whole, self.overdue, self.lost) = (true, false, None);
         if !is_done {
             tracing::warn!("{} is still sending tables after `load_timeout`; using them as they are", self.name(rules));
         }
@@ -168,7 +169,7 @@ impl Feed {
             warnings: malformed.map(warning).into_iter().collect(),
         };
         let doubt = match () {
-            () if self.whole => None,
+            () if self.whole && !self.overdue => None,
             () if status.connected => Some("is still sending its tables"),
             () if self.stale_time_is_over(now, rules) => Some("has been away for longer than `stale_time`"),
             () => Some("was lost before its tables were in"),
@@ -176,7 +177,23 @@ impl Feed {
         let holdings =
             self.peers.values().flat_map(|peer| Family::ALL.map(|family| self.holding(peer, family, choice)));
         let (router, holdings) = (self.router(rules), holdings.flatten().collect());
-        Account { status, router, router_ids: &self.router_ids, holdings, doubt }
+        Account {
+            is_whole: self.whole,
+            is_lost: !status.connected,
+            live_sessions: (status.connected && !status.loading).then(|| self.live_sessions()),
+            doubt: doubt.map(str::to_owned),
+            source: Some(self.source),
+            router_ids: &self.router_ids,
+            status,
+            router,
+            holdings,
+        }
+    }
+
+    fn live_sessions(&self) -> LiveSessions {
+        let internal = self.peers.values().filter(|peer| peer.counts_as_up() && peer.neighbor.internal);
+        let neighbors = internal.map(|peer| (peer.neighbor.address, peer.neighbor.router_id)).collect();
+        LiveSessions { neighbors, includes_idle: true }
     }
 
     fn holding<'a>(&self, peer: &'a Peer, family: Family, choice: ViewChoice) -> Option<Holding<'a>> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::Mutex;
 
@@ -21,6 +21,8 @@ use crate::routes::table::{PrefixStore, RouteTable};
 pub struct UpdateLog<'a> {
     pub path: &'a Path,
     pub age: Duration,
+    /// When `age` was measured.
+    pub now: Instant,
     pub first_second: u32,
     /// How many records were checked; the file may have grown since.
     pub records: u64,
@@ -69,11 +71,11 @@ fn apply(
     let address = event.neighbor.address;
     let Some(dump) = router_of(event, log, dumps) else { return Ok(()) };
     dump.records += 1;
-    dump.age.0 = dump.age.0.min(log.age);
+    (dump.age.0, dump.updates_age) = (dump.age.0.min(log.age), dump.updates_age.min(log.age));
     let Some(body) = event.update else {
         for table in dump.tables.iter_mut().filter(|table| table.label.time <= time) {
             if let Some(peer) = table.positions.get(&address).map(|&at| &mut table.peers[at]) {
-                (peer.table, peer.up) = (RouteTable::default(), false);
+                (peer.table, peer.up, peer.established) = (RouteTable::default(), false, false);
             }
         }
         return Ok(());
@@ -128,7 +130,7 @@ fn router_of<'a>(event: &SessionEvent<'_>, log: &UpdateLog<'_>, dumps: &'a mut V
         (None, None, _) => dumps.iter().position(|dump| dump.router.is_none() && dump.router_ids.is_empty()),
     };
     if position.is_none() {
-        dumps.push(Dump::new(log.router.map(str::to_owned)));
+        dumps.push(Dump::new(log.router.map(str::to_owned), log.now));
     }
     let position = position.unwrap_or(dumps.len() - 1);
     dumps.get_mut(position)

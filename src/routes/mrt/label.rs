@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::refusal::DumpOwner;
 use crate::model::Family;
 
 /// A smaller table may well lose a tenth of its prefixes.
@@ -49,6 +50,10 @@ impl TableLabel {
             prefixes: 0,
             neighbors: BTreeMap::new(),
         }
+    }
+
+    pub fn owner(&self) -> DumpOwner {
+        DumpOwner { router: self.router.clone(), router_id: self.router_id }
     }
 
     /// Whether this could be a later dump of the other's table.

@@ -4,13 +4,15 @@ mod dump;
 mod events;
 mod label;
 mod record;
+mod refusal;
+mod rhythm;
 mod tables;
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::Mutex;
 
@@ -18,6 +20,8 @@ pub use dump::{Dump, DumpPeer, DumpTable};
 use events::UpdateLog;
 use label::TableLabel;
 pub use record::is_mrt;
+use refusal::{DumpRefusals, TablesThenAndNow};
+use rhythm::DumpRhythms;
 use tables::FileContents;
 
 use super::RouteError;
@@ -40,16 +44,45 @@ impl FileStamp {
         };
         read().map_err(|error: std::io::Error| RouteError::new(path, None, error))
     }
+}
 
-    fn age(&self) -> Duration {
-        self.modified.elapsed().unwrap_or_default()
+/// The start of a load, on both clocks.
+#[derive(Clone, Copy)]
+pub struct LoadTime {
+    pub now: Instant,
+    pub wall: SystemTime,
+}
+
+impl LoadTime {
+    pub fn now() -> LoadTime {
+        LoadTime { now: Instant::now(), wall: SystemTime::now() }
+    }
+
+    fn age_of(self, modified: SystemTime) -> Duration {
+        self.wall.duration_since(modified).unwrap_or_default()
     }
 }
 
+#[derive(Default)]
 pub struct LoadedDumps {
+    /// Of the routers whose files are all good.
     pub dumps: Vec<Dump>,
+    pub refusals: DumpRefusals,
     /// Malformed routes and updates that no earlier load has counted.
     pub new_malformed: u64,
+}
+
+impl LoadedDumps {
+    /// Takes the place of `current`, but for the routers whose files were refused. Gives back what it replaces.
+    pub fn replace(self, current: &mut Vec<Dump>) -> Vec<Dump> {
+        let is_held = |dump: &Dump| self.refusals.holds(&dump.owner()).is_some();
+        let (held, replaced) = std::mem::take(current).into_iter().partition(is_held);
+        *current = held;
+        current.extend(self.dumps);
+        current.sort_by_key(|dump| (Reverse(dump.router.clone()), dump.router_ids.first().copied()));
+        current.iter_mut().for_each(|dump| dump.refusal = self.refusals.doubt(&dump.owner()).cloned());
+        replaced
+    }
 }
 
 /// Remembers enough between loads to skip replaced files, and to notice a table that is cut.
@@ -60,24 +93,59 @@ pub struct DumpLoader {
     counted: HashMap<PathBuf, u64>,
     accepted: Vec<TableLabel>,
     suspects: Vec<TableLabel>,
+    pub rhythms: DumpRhythms,
 }
 
 impl DumpLoader {
     /// Shows `on_replace` each table that gives way to a newer one.
     pub fn load(
         &mut self,
-        files: &[PathBuf],
+        paths: &[PathBuf],
         rules: &RouteRules,
         store: &Mutex<PrefixStore>,
+        time: LoadTime,
         on_replace: &mut dyn FnMut(&DumpTable),
-    ) -> Result<LoadedDumps, RouteError> {
-        let mut files = files.iter().map(|path| Ok((path, FileStamp::of(path)?))).collect::<Result<Vec<_>, _>>()?;
+    ) -> LoadedDumps {
+        let (mut files, mut missing) = (Vec::new(), Vec::new());
+        for path in paths {
+            match FileStamp::of(path) {
+                Ok(stamp) => files.push((path, stamp)),
+                Err(error) => missing.push(error),
+            }
+        }
         // Newest first, so that older ones need not be read again.
         files.sort_by_key(|(path, stamp)| Reverse((stamp.modified, *path)));
         files.dedup_by_key(|(path, _)| *path);
+        let tables = self.read_tables(&files, rules, store, on_replace);
+        let files: Vec<_> = files.iter().map(|(path, _)| *path).collect();
+        let read: Vec<_> = tables.iter().map(|table| table.label.clone()).collect();
+        let mut refusals = self.check_files(&files, &missing, &read, rules);
+        self.check_sizes(&read, &mut refusals);
+        let mut loaded = self.assemble(tables, &files, rules, store, time).unwrap_or_else(|error| {
+            self.accepted.iter().chain(&read).for_each(|label| refusals.hold(label.owner(), &error));
+            refusals.first.get_or_insert(error);
+            LoadedDumps::default()
+        });
+        let is_held = |label: &TableLabel| refusals.holds(&label.owner()).is_some();
+        loaded.dumps.retain(|dump| refusals.holds(&dump.owner()).is_none());
+        self.accepted.retain(is_held);
+        self.accepted.extend(read.into_iter().filter(|label| !is_held(label)));
+        self.suspects.retain(is_held);
+        self.rhythms.note(&mut loaded.dumps, refusals.first.is_none(), time);
+        LoadedDumps { refusals, ..loaded }
+    }
+
+    /// The newest of each table in the files.
+    fn read_tables(
+        &mut self,
+        files: &[(&PathBuf, FileStamp)],
+        rules: &RouteRules,
+        store: &Mutex<PrefixStore>,
+        on_replace: &mut dyn FnMut(&DumpTable),
+    ) -> Vec<DumpTable> {
         let mut remembered = std::mem::take(&mut self.files);
         let mut tables = Vec::new();
-        for &(path, stamp) in &files {
+        for &(path, stamp) in files {
             let is_reusable = |(old, contents): &(FileStamp, FileContents)| {
                 let still_counts_for_nothing = |label: &TableLabel| {
                     label.router.as_deref() == rules.name_dump(path, label.router_id) && is_replaced(label, &tables)
@@ -99,43 +167,56 @@ impl DumpLoader {
             });
             self.files.insert(path.clone(), entry);
         }
-        let files: Vec<_> = files.iter().map(|(path, _)| *path).collect();
-        for (_, contents) in files.iter().map(|path| &self.files[*path]) {
+        tables
+    }
+
+    fn check_files(
+        &self,
+        files: &[&PathBuf],
+        missing: &[RouteError],
+        read: &[TableLabel],
+        rules: &RouteRules,
+    ) -> DumpRefusals {
+        let mut refusals = DumpRefusals::default();
+        let tables = TablesThenAndNow { accepted: &self.accepted, read };
+        let oldest_second = read.iter().map(|label| label.time).min();
+        for &path in files {
+            let (_, contents) = &self.files[path];
             // What a router left when it was killed in mid-write does not matter once it has dumped again.
             let is_history = match (contents.labels.last(), contents.events) {
-                (Some(label), None) => is_replaced(label, &tables),
-                (None, Some((_, last))) => oldest_second(&tables).is_some_and(|oldest| last < oldest),
+                (Some(label), None) => read.iter().any(|newer| newer.replaces(label)),
+                (None, Some((_, last))) => oldest_second.is_some_and(|oldest| last < oldest),
                 _ => false,
             };
             if let Some(error) = contents.error.as_ref().filter(|_| !is_history) {
-                return Err(error.clone());
+                refusals.refuse_file(path, &contents.labels, error, &tables, rules);
             }
         }
-        self.check_sizes(&tables)?;
-        let accepted = tables.iter().map(|table| table.label.clone()).collect();
-        let loaded = self.assemble(tables, &files, rules, store)?;
-        (self.accepted, self.suspects) = (accepted, Vec::new());
-        Ok(loaded)
+        missing.iter().for_each(|error| refusals.refuse_missing(error, &tables));
+        refusals
     }
 
-    fn check_sizes(&mut self, tables: &[DumpTable]) -> Result<(), RouteError> {
+    /// Refuses each table that has shrunk as a cut one would, unless it confirms the last such.
+    fn check_sizes(&mut self, read: &[TableLabel], refusals: &mut DumpRefusals) {
         let mut shrunk = Vec::new();
-        for earlier in &self.accepted {
-            let successors = tables.iter().map(|table| &table.label).filter(|label| label.follows(earlier));
-            let successor = successors.max_by_key(|label| (label.family == earlier.family, label.prefixes)).cloned();
+        for earlier in self.accepted.iter().filter(|label| refusals.holds(&label.owner()).is_none()) {
+            let successors = read.iter().filter(|label| label.follows(earlier));
+            let successor = successors.max_by_key(|label| (label.family == earlier.family, label.prefixes));
             shrunk.extend(successor.filter(|label| label.looks_cut(earlier)).map(|label| (label, earlier)));
         }
-        let unconfirmed = shrunk.iter().find(|(label, _)| !self.suspects.iter().any(|suspect| label.confirms(suspect)));
-        let Some((label, before)) = unconfirmed else { return Ok(()) };
-        let cause = format!(
-            "a table has {} prefixes where the last had {}, so it looks half written; if it is whole, dump again \
-             or touch the file",
-            if label.family == before.family { label.prefixes } else { 0 },
-            before.prefixes
-        );
-        let error = RouteError::new(&label.file, None, cause);
-        self.suspects = shrunk.into_iter().map(|(label, _)| label).collect();
-        Err(error)
+        for (label, before) in &shrunk {
+            if !self.suspects.iter().any(|suspect| label.confirms(suspect)) {
+                let cause = format!(
+                    "a table has {} prefixes where the last had {}, so it looks half written; if it is whole, dump \
+                     again or touch the file",
+                    if label.family == before.family { label.prefixes } else { 0 },
+                    before.prefixes
+                );
+                refusals.hold(label.owner(), &RouteError::new(&label.file, None, cause));
+            }
+        }
+        self.suspects.retain(|suspect| shrunk.iter().all(|(label, _)| !label.owner().is(&suspect.owner())));
+        self.suspects.extend(shrunk.into_iter().map(|(label, _)| label.clone()));
     }
 
     /// Groups the tables by router, and applies the updates that are newer.
@@ -145,9 +226,10 @@ impl DumpLoader {
         files: &[&PathBuf],
         rules: &RouteRules,
         store: &Mutex<PrefixStore>,
+        time: LoadTime,
     ) -> Result<LoadedDumps, RouteError> {
         tables.sort_by_key(|DumpTable { label, .. }| (Reverse(label.router.clone()), label.router_id, label.family));
-        let oldest_table = oldest_second(&tables).unwrap_or(0);
+        let oldest_table = tables.iter().map(|table| table.label.time).min().unwrap_or(0);
         let mut dumps: Vec<Dump> = Vec::new();
         for table in tables {
             let TableLabel { router, router_id, file, .. } = &table.label;
@@ -157,13 +239,13 @@ impl DumpLoader {
                 (None, None) => dump.router.is_none() && dump.router_ids.is_empty(),
             };
             let position = dumps.iter().position(is_its_router).unwrap_or_else(|| {
-                dumps.push(Dump::new(router.clone()));
+                dumps.push(Dump::new(router.clone(), time.now));
                 dumps.len() - 1
             });
             let (dump, (stamp, contents)) = (&mut dumps[position], &self.files[file]);
             if dump.tables.iter().all(|other| other.label.file != *file) {
                 dump.records += contents.records;
-                dump.age.0 = dump.age.0.min(stamp.age());
+                dump.age.0 = dump.age.0.min(time.age_of(stamp.modified));
                 if contents.malformed > 0 {
                     dump.warn("some routes have malformed attributes, and are left out".to_owned());
                 }
@@ -173,9 +255,18 @@ impl DumpLoader {
         }
         let logs = files.iter().rev().filter_map(|path| {
             let (stamp, contents) = &self.files[*path];
-            let (first_second, _) = contents.events.filter(|(_, last)| *last >= oldest_table)?;
+            let (first_second, _) =
+                contents.events.filter(|(_, last)| *last >= oldest_table && contents.error.is_none())?;
             let (records, router) = (contents.records, rules.name_dump(path, None));
-            Some(UpdateLog { path, age: stamp.age(), first_second, records, router, malformed: 0 })
+            Some(UpdateLog {
+                path,
+                age: time.age_of(stamp.modified),
+                now: time.now,
+                first_second,
+                records,
+                router,
+                malformed: 0,
+            })
         });
         let mut logs: Vec<_> = logs.collect();
         events::replay(&mut logs, &mut dumps, rules, store)?;
@@ -184,12 +275,8 @@ impl DumpLoader {
         let counted = self.files.iter().map(|(path, (_, contents))| (path.clone(), contents.malformed + in_log(path)));
         let before = std::mem::replace(&mut self.counted, counted.collect());
         let new = self.counted.iter().map(|(path, count)| count.saturating_sub(before.get(path).copied().unwrap_or(0)));
-        Ok(LoadedDumps { dumps, new_malformed: new.sum() })
+        Ok(LoadedDumps { dumps, new_malformed: new.sum(), ..LoadedDumps::default() })
     }
-}
-
-fn oldest_second(tables: &[DumpTable]) -> Option<u32> {
-    tables.iter().map(|table| table.label.time).min()
 }
 
 fn is_replaced(label: &TableLabel, tables: &[DumpTable]) -> bool {

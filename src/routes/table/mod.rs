@@ -81,6 +81,11 @@ impl PrefixStore {
         !dropped.is_empty()
     }
 
+    fn tick(&mut self) -> u64 {
+        self.clock += 1;
+        self.clock
+    }
+
     fn make_room(&mut self) -> Result<(), StoreFull> {
         loop {
             let full = if self.routes >= self.max_routes {
@@ -108,6 +113,9 @@ pub struct RouteTable {
     paths: Interner<Path, 1>,
     len: usize,
     stamp: u64,
+    /// Some route has carried our community.
+    was_marked: bool,
+    marks_stamp: u64,
     /// Where the routes go when the table is dropped; set by the first route.
     heir: Option<(Family, DroppedTables)>,
 }
@@ -125,6 +133,11 @@ impl RouteTable {
     /// Among tables with routes, equal stamps mean equal sets of prefixes.
     pub fn stamp(&self) -> u64 {
         self.stamp
+    }
+
+    /// Differs between tables, and changes when our community appears on, changes on or leaves a route.
+    pub fn marks_stamp(&self) -> u64 {
+        self.marks_stamp
     }
 
     pub fn column(&self) -> &Column {
@@ -146,6 +159,7 @@ impl RouteTable {
             prefixes.for_each(|(prefix, path_id)| self.withdraw(store, prefix, path_id));
             return Ok(());
         };
+        self.was_marked |= path.addition.is_some_and(|addition| addition > 0);
         let path = self.paths.intern(path);
         self.paths.retain(path);
         let result = prefixes.try_for_each(|(prefix, path_id)| self.announce(store, prefix, path_id, path));
@@ -162,7 +176,9 @@ impl RouteTable {
     ) -> Result<(), StoreFull> {
         let family = Family::of(prefix.addr());
         store.make_room()?;
-        self.heir.get_or_insert_with(|| (family, store.dropped.clone()));
+        if self.heir.is_none() {
+            (self.heir, self.marks_stamp) = (Some((family, store.dropped.clone())), store.tick());
+        }
         let number = store.prefixes.intern(&prefix);
         self.forget_alternatives(store, number, path_id);
         let best = path_id.map_or(Some(path), |path_id| {
@@ -204,6 +220,10 @@ impl RouteTable {
         if old == new {
             return;
         }
+        let addition = |path: Option<u32>| path.and_then(|path| self.paths.values().get(path).addition).unwrap_or(0);
+        if self.was_marked && addition(old) != addition(new) {
+            self.marks_stamp = store.tick();
+        }
         self.column.set(prefix, new);
         new.into_iter().for_each(|path| self.paths.retain(path));
         old.into_iter().for_each(|path| self.paths.release(path));
@@ -217,8 +237,7 @@ impl RouteTable {
         } else {
             return;
         }
-        store.clock += 1;
-        self.stamp = store.clock;
+        self.stamp = store.tick();
     }
 }
 

@@ -8,6 +8,8 @@ mod process;
 mod rivals;
 mod scale;
 mod tables;
+#[path = "../../tests/support/wait.rs"]
+mod wait;
 
 type Part = fn(&[ipnet::IpNet]);
 

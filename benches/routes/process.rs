@@ -4,11 +4,13 @@ use std::fs;
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use evenkeel::internals::routes::encode::Speaker;
 use ipnet::IpNet;
 use tempfile::TempDir;
+
+use crate::wait::poll_for;
 
 pub const EVENKEEL: &str = env!("CARGO_BIN_EXE_evenkeel");
 /// The kernel reports CPU time in hundredths of a second.
@@ -19,14 +21,7 @@ pub fn free_address() -> SocketAddr {
 }
 
 pub fn wait_for<T>(mut probe: impl FnMut() -> Option<T>) -> T {
-    let start = Instant::now();
-    loop {
-        if let Some(value) = probe() {
-            return value;
-        }
-        assert!(start.elapsed() < Duration::from_secs(600), "gave up waiting");
-        std::thread::sleep(Duration::from_millis(100));
-    }
+    poll_for(Duration::from_secs(600), || probe().ok_or("gave up waiting")).unwrap()
 }
 
 /// Killed when dropped.

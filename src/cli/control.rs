@@ -92,7 +92,7 @@ fn neutral_without_daemon(settings: &Settings) -> Result<Reply, Failure> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::other)?;
     Ok(runtime.block_on(async {
         let publisher = Publisher::start(settings);
-        publisher.publish(Publication { rankings: Arc::default(), report: None }, true);
+        publisher.publish(Publication::of(Arc::default()), true);
         publisher.settled().await;
         let reply = publication_trouble(reply, &publisher.status());
         publisher.shutdown().await;

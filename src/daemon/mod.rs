@@ -262,7 +262,7 @@ impl Daemon {
             }
             self.listeners.adjust(&settings, &self.inputs, &self.shared)?;
             self.inputs.reconfigure(&settings);
-            self.publisher.reconfigure(&settings);
+            self.publisher.reconfigure(&settings, None);
             self.settings = Arc::new(settings);
             self.has_published_figures = false;
             self.schedule.restart();

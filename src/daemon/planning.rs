@@ -117,7 +117,7 @@ impl Daemon {
         let report = scored.map(|scored| scored.report.clone());
         self.has_published_figures = report.is_some();
         self.first_published.get_or_insert_with(Instant::now);
-        self.publisher.publish(Publication { rankings: plan.rankings.clone(), report }, urgent);
+        self.publisher.publish(Publication { report, ..Publication::of(plan.rankings.clone()) }, urgent);
     }
 
     fn end_cycle(&mut self, outcome: CycleOutcome) {

@@ -1,6 +1,7 @@
 //! Plain data and its invariants: links, prefixes, the problem, its scenarios and a plan.
 
 mod economy;
+mod former_link;
 mod forwarding;
 mod link;
 mod outcome;
@@ -12,6 +13,7 @@ mod tie;
 mod units;
 
 pub use economy::{Contract, DEFAULT_MAX_UTILIZATION, Objective, Tariff};
+pub use former_link::FormerLink;
 pub use forwarding::{Exits, share_on};
 pub use link::{Link, LinkId, LinkName, LinkSet, MAX_LINKS};
 pub use outcome::{Balance, Evaluation, Outcome, Summary};

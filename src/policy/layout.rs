@@ -19,17 +19,21 @@ pub struct Layout<'a> {
     pub links: Vec<LinkLayout<'a>>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct LinkLayout<'a> {
     pub name: &'a str,
     pub neighbors: &'a [IpAddr],
     pub local_pref: u32,
+    /// It has left the settings, and has no neighbours. Only its entry point is kept.
+    pub former: bool,
+    /// For a former link that was renamed, the link whose ranks these are.
+    pub successor: Option<&'a str>,
     /// Every rank, best first. A prefix is in at most one.
     pub ranks: Vec<Rank>,
 }
 
 /// The prefixes for which a link is the first choice, or the second, and so on.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Rank {
     /// Counted from 1.
     pub rank: usize,
@@ -66,6 +70,8 @@ impl<'a> Layout<'a> {
             name: &link.name,
             neighbors: &link.neighbors,
             local_pref: link.local_pref,
+            former: false,
+            successor: None,
             ranks: (0..depth).map(empty_rank).collect(),
         };
         let mut links: Vec<LinkLayout> = links.iter().map(empty_link).collect();
@@ -80,5 +86,29 @@ impl<'a> Layout<'a> {
             }
         }
         Layout { community, links }
+    }
+
+    /// Adds a former link, which ranks what `successor` does, or nothing. A name that is in use stays as it is.
+    pub fn keep_entry_point(&mut self, name: &'a str, successor: Option<&'a str>) {
+        let find = |name: &str| self.links.iter().find(|link| link.name == name);
+        let link = match (find(name), successor.and_then(find), self.links.first()) {
+            (None, Some(successor), _) => LinkLayout { successor: Some(successor.name), ..successor.clone() },
+            (None, None, Some(any)) => {
+                let emptied = |rank: &Rank| Rank {
+                    ipv4: Vec::new(),
+                    ipv6: Vec::new(),
+                    community: rank.community.clone(),
+                    ..*rank
+                };
+                LinkLayout { ranks: any.ranks.iter().map(emptied).collect(), successor: None, ..*any }
+            }
+            _ => return,
+        };
+        self.links.push(LinkLayout { name, neighbors: &[], former: true, ..link });
+    }
+
+    /// The links that are in the settings.
+    pub fn present_links(&self) -> impl Iterator<Item = &LinkLayout<'a>> {
+        self.links.iter().filter(|link| !link.former)
     }
 }

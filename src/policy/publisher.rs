@@ -14,7 +14,7 @@ use tokio::time::Instant;
 use super::attempt::Stage;
 use super::target::Target;
 use super::worker::{Assignment, Progress, Worker};
-use crate::model::Rankings;
+use crate::model::{FormerLink, Rankings};
 use crate::settings::Settings;
 use crate::solver::PlanReport;
 
@@ -27,6 +27,19 @@ pub struct Publication {
     pub rankings: Arc<Rankings>,
     /// The figures for the `json` format, if there are any yet.
     pub report: Option<Arc<PlanReport>>,
+    /// Links whose entry points stay, although they have left the settings.
+    pub former_links: Arc<[FormerLink]>,
+}
+
+impl Publication {
+    /// These rankings, with no figures and no former links.
+    pub fn of(rankings: Arc<Rankings>) -> Publication {
+        Publication { rankings, report: None, former_links: Arc::default() }
+    }
+
+    fn steers_like(&self, other: &Publication) -> bool {
+        self.rankings == other.rankings && self.former_links == other.former_links
+    }
 }
 
 /// How one `[[policies]]` entry is doing.
@@ -37,6 +50,11 @@ pub struct TargetStatus {
     pub router: Option<String>,
     /// It holds the latest publication.
     pub current: bool,
+    /// The rankings of the last publication that it was known to hold. A failed attempt does not change them.
+    #[serde(skip)]
+    pub holds: Option<Arc<Rankings>>,
+    /// It has an `apply` command. Otherwise only its file is known, and not what a router makes of it.
+    pub applies: bool,
     /// Why the last attempt failed, until one succeeds.
     pub error: Option<String>,
     pub published: u64,
@@ -90,6 +108,7 @@ impl Desk {
             path: self.path.display().to_string(),
             format: policy.format.name(),
             router: policy.router.clone(),
+            applies: policy.apply.is_some(),
             current: progress.status.current && progress.tried >= order.changed_serial,
             ..progress.status.clone()
         })
@@ -101,21 +120,23 @@ impl Publisher {
     pub fn start(settings: &Settings) -> Publisher {
         let publisher =
             Publisher { runtime: Handle::current(), stopping: watch::Sender::new(None), state: Mutex::default() };
-        publisher.reconfigure(settings);
+        publisher.reconfigure(settings, None);
         publisher
     }
 
-    /// Renders the last publication again for these targets and links, without waiting out any back-off.
-    pub fn reconfigure(&self, settings: &Settings) {
+    /// Changes to these targets and links, without waiting out any back-off. A `publication` replaces the last one in
+    /// the same step, so that rankings are never rendered with link names that they were not made for.
+    pub fn reconfigure(&self, settings: &Settings, publication: Option<Publication>) {
         let targets: Vec<_> = settings.policies.iter().map(|policy| Arc::new(Target::new(policy, settings))).collect();
         let mut state = self.state.lock();
+        let publication = publication.or_else(|| state.latest.take());
         let mut others = std::mem::take(&mut state.desks);
         for target in targets {
             let desk = match others.iter().position(|desk| desk.path == target.settings.path) {
                 Some(position) => others.swap_remove(position),
-                None => self.hire(&target, state.latest.clone()),
+                None => self.hire(&target, publication.clone()),
             };
-            desk.order(true, true, |order| order.target = Some(target));
+            desk.order(true, true, |order| (order.target, order.publication) = (Some(target), publication.clone()));
             state.desks.push(desk);
         }
         for desk in others.iter().filter(|desk| desk.orders.borrow().target.is_some()) {
@@ -123,11 +144,11 @@ impl Publisher {
             desk.order(true, true, |order| order.target = None);
         }
         state.desks.append(&mut others);
+        state.latest = publication;
     }
 
     fn hire(&self, target: &Arc<Target>, publication: Option<Publication>) -> Desk {
-        let order =
-            Assignment { target: Some(target.clone()), publication, serial: 0, urgent_serial: 0, changed_serial: 0 };
+        let order = Assignment { target: Some(target.clone()), publication, ..Assignment::default() };
         let failures = Stage::ALL.iter().map(|stage| (stage.name(), 0)).collect();
         let (orders, inbox) = watch::channel(order);
         let (outbox, progress) =
@@ -139,11 +160,24 @@ impl Publisher {
     /// Returns at once; the latest publication wins. An `urgent` one skips the rate limit and any back-off.
     pub fn publish(&self, publication: Publication, urgent: bool) {
         let mut state = self.state.lock();
-        let is_change = state.latest.as_ref().is_none_or(|latest| latest.rankings != publication.rankings);
+        let is_change = state.latest.as_ref().is_none_or(|latest| !latest.steers_like(&publication));
         for desk in &state.desks {
             desk.order(urgent, is_change, |order| order.publication = Some(publication.clone()));
         }
         state.latest = Some(publication);
+    }
+
+    /// Runs the check and apply commands again at once, although the files are unchanged. It is for every target that
+    /// holds links of `router`, or for all of them if that is `None`. With `show`, FRR still gets only what it lacks.
+    pub fn reapply(&self, router: Option<&str>) {
+        for desk in &self.state.lock().desks {
+            let target = desk.orders.borrow().target.clone();
+            let Some(policy) = target.as_ref().map(|target| &target.settings) else { continue };
+            let covers_router = router.is_none() || policy.router.is_none() || policy.router.as_deref() == router;
+            if covers_router && policy.apply.is_some() {
+                desk.order(true, true, |order| order.reapplies += 1);
+            }
+        }
     }
 
     /// Waits until every target has tried the latest publication once.

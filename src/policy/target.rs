@@ -4,13 +4,15 @@ use super::Publication;
 use super::formats::template::Template;
 use super::formats::{bird, frr, json, openbgpd};
 use super::layout::Layout;
-use crate::model::Rankings;
+use crate::model::{FormerLink, Rankings};
 use crate::settings::{LinkSettings, PlannerSettings, PolicyFormat, PolicySettings, Settings};
 
 #[derive(Debug)]
 pub struct Target {
     pub settings: PolicySettings,
     links: Vec<LinkSettings>,
+    /// The other routers that have a policy of their own.
+    other_routers: Vec<String>,
     planner: PlannerSettings,
     template: Result<Template, String>,
 }
@@ -19,7 +21,10 @@ impl Target {
     /// Reads the template, if there is one. A fault in it shows when the target is rendered.
     pub fn new(policy: &PolicySettings, settings: &Settings) -> Target {
         let is_included = |link: &&LinkSettings| policy.router.is_none() || link.router == policy.router;
+        let router_policies = settings.policies.iter().filter(|other| other.format != PolicyFormat::Json);
+        let other_policies = router_policies.filter(|other| policy.router.is_some() && other.router != policy.router);
         Target {
+            other_routers: other_policies.filter_map(|other| other.router.clone()).collect(),
             settings: policy.clone(),
             links: settings.links.iter().filter(is_included).cloned().collect(),
             planner: settings.planner.clone(),
@@ -29,7 +34,7 @@ impl Target {
 
     /// What the file should hold, given what it holds now.
     pub fn render(&self, publication: &Publication, published: Option<&[u8]>) -> Result<Vec<u8>, String> {
-        let layout = || Layout::new(&self.links, &self.planner, &publication.rankings);
+        let layout = || self.layout(publication);
         match self.settings.format {
             PolicyFormat::Bird => Ok(bird::BirdPolicy(&layout()).to_string().into()),
             PolicyFormat::Frr => Ok(frr::render(&layout()).into()),
@@ -39,14 +44,37 @@ impl Target {
         }
     }
 
+    fn layout<'a>(&'a self, publication: &'a Publication) -> Layout<'a> {
+        let mut layout = Layout::new(&self.links, &self.planner, &publication.rankings);
+        // OpenBGPD's rules name neighbours, so it has no entry points, and a second set of rules would add twice.
+        if self.settings.format == PolicyFormat::Openbgpd {
+            return layout;
+        }
+        for former in publication.former_links.iter() {
+            let was_elsewhere = former.router.as_ref().is_some_and(|router| self.other_routers.contains(router));
+            if !was_elsewhere {
+                layout.keep_entry_point(&former.name, latest_name(former, &publication.former_links, &self.links));
+            }
+        }
+        layout
+    }
+
     /// Renders a neutral plan and a small one, which between them reach most lines of a template.
     fn rehearse(&self) -> Result<(), String> {
         let ranking: Vec<_> = self.links.iter().map(|link| link.name.clone()).collect();
         let prefixes = ["192.0.2.0/24", "2001:db8::/32"].into_iter().filter_map(|prefix| prefix.parse().ok());
-        [Rankings::new(), prefixes.map(|prefix| (prefix, ranking.clone())).collect()].into_iter().try_for_each(
-            |rankings| self.render(&Publication { rankings: rankings.into(), report: None }, None).map(drop),
-        )
+        [Rankings::new(), prefixes.map(|prefix| (prefix, ranking.clone())).collect()]
+            .into_iter()
+            .try_for_each(|rankings| self.render(&Publication::of(rankings.into()), None).map(drop))
     }
+}
+
+/// The name among `links` that a former link has now, however often it was renamed.
+fn latest_name<'a>(former: &'a FormerLink, all: &'a [FormerLink], links: &[LinkSettings]) -> Option<&'a str> {
+    let next = |name: &&str| all.iter().find(|other| &*other.name == *name)?.successor.as_deref();
+    // The bound ends a circle of renames.
+    let mut names = std::iter::successors(former.successor.as_deref(), next).take(all.len());
+    names.find(|name| links.iter().any(|link| &*link.name == *name))
 }
 
 /// Finds what the settings' text alone cannot show: a template that is missing or faulty, or a folder in a file's place.

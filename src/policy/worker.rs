@@ -10,12 +10,13 @@ use super::attempt::{Attempt, PublishFailure, Stage, recover};
 use super::command::Stopping;
 use super::target::Target;
 use super::{Publication, TargetStatus};
+use crate::model::Rankings;
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(120);
 
 /// What a worker is to bring about. A newer order replaces an older one.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Assignment {
     /// `None` once the target has left the settings.
     pub target: Option<Arc<Target>>,
@@ -26,6 +27,8 @@ pub struct Assignment {
     pub urgent_serial: u64,
     /// The serial of the last order with other rankings or settings than the one before.
     pub changed_serial: u64,
+    /// How often the commands were asked to run again on an unchanged file.
+    pub reapplies: u64,
 }
 
 /// How far a worker has come.
@@ -41,6 +44,8 @@ pub struct Worker {
     orders: watch::Receiver<Assignment>,
     progress: watch::Sender<Progress>,
     stopping: Stopping,
+    /// The order's `reapplies`, as of the last attempt that succeeded.
+    reapplies_done: u64,
     last_apply: Option<Instant>,
     last_show: Option<Instant>,
     /// After a failure: the wait that was imposed, and its end.
@@ -56,7 +61,7 @@ enum AttemptOutcome {
 
 impl Worker {
     pub fn new(orders: watch::Receiver<Assignment>, progress: watch::Sender<Progress>, stopping: Stopping) -> Self {
-        Worker { orders, progress, stopping, last_apply: None, last_show: None, back_off: None }
+        Worker { orders, progress, stopping, reapplies_done: 0, last_apply: None, last_show: None, back_off: None }
     }
 
     pub async fn run(mut self) {
@@ -92,7 +97,8 @@ impl Worker {
             }
             return Some(retry);
         }
-        let outcome = self.attempt(&target, publication).await;
+        let rankings = publication.rankings.clone();
+        let outcome = self.attempt(&target, publication, order.reapplies > self.reapplies_done).await;
         if let Ok(AttemptOutcome::TooSoon(due)) = outcome {
             self.progress.send_modify(|progress| progress.status.current = false);
             return Some(due);
@@ -101,7 +107,10 @@ impl Worker {
             let wait = self.back_off.map_or(FIRST_RETRY, |(wait, _)| LONGEST_RETRY.min(wait * 2));
             (wait, Instant::now() + wait)
         });
-        self.report(&target, order.serial, outcome);
+        if outcome.is_ok() {
+            self.reapplies_done = order.reapplies;
+        }
+        self.report(&target, order.serial, rankings, outcome);
         let next_show = target.settings.show.as_ref().and(self.last_show).map(|at| at + target.settings.show_interval);
         self.back_off.map(|(_, retry)| retry).or(next_show)
     }
@@ -110,10 +119,11 @@ impl Worker {
         &mut self,
         target: &Arc<Target>,
         publication: Publication,
+        must_reapply: bool,
     ) -> Result<AttemptOutcome, PublishFailure> {
         let policy = &target.settings;
         let attempt = Attempt::prepare(target.clone(), publication).await?;
-        if attempt.is_done() {
+        if attempt.is_done() && !must_reapply {
             if self.back_off.is_none() && self.last_show.is_some_and(|at| at.elapsed() < policy.show_interval) {
                 return Ok(AttemptOutcome::InForce);
             }
@@ -122,7 +132,7 @@ impl Worker {
             if !drifted {
                 return Ok(AttemptOutcome::InForce);
             }
-            tracing::warn!(path = %policy.path.display(), "the router no longer holds the policy; applying it again");
+            tracing::warn!(path = %policy.path.display(), "the router differs from the policy; applying it again");
         }
         let due = self.last_apply.map(|at| at + policy.min_interval);
         if let Some(due) = due.filter(|due| policy.apply.is_some() && Instant::now() < *due) {
@@ -135,7 +145,13 @@ impl Worker {
         result.map(|()| AttemptOutcome::Published)
     }
 
-    fn report(&self, target: &Target, serial: u64, outcome: Result<AttemptOutcome, PublishFailure>) {
+    fn report(
+        &self,
+        target: &Target,
+        serial: u64,
+        rankings: Arc<Rankings>,
+        outcome: Result<AttemptOutcome, PublishFailure>,
+    ) {
         let path = target.settings.path.display();
         let error = outcome.as_ref().err().map(|failure| format!("{}: {}", failure.stage.name(), failure.message));
         match (&error, &outcome) {
@@ -145,6 +161,9 @@ impl Worker {
         }
         self.progress.send_modify(|Progress { tried, status }| {
             (*tried, status.current, status.error) = (serial, outcome.is_ok(), error);
+            if outcome.is_ok() {
+                status.holds = Some(rankings);
+            }
             match outcome {
                 Ok(AttemptOutcome::Published) => {
                     status.published += 1;

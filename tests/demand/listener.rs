@@ -2,21 +2,16 @@
 
 use std::fs;
 use std::net::UdpSocket;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use evenkeel::internals::demand::{Demand, DemandStatus, encode};
 
 use crate::support::{Border, assert_near, flow};
+use crate::wait::wait_for_state;
 use crate::wire::*;
 
-/// Repeats `act` until the status passes `holds`.
-fn until(demand: &Demand, mut act: impl FnMut(), holds: impl Fn(&DemandStatus) -> bool) {
-    let start = Instant::now();
-    while !holds(&demand.status(Instant::now())) {
-        assert!(start.elapsed() < Duration::from_secs(90), "{:?}", demand.status(Instant::now()));
-        act();
-        std::thread::sleep(Duration::from_millis(20));
-    }
+fn until(demand: &Demand, holds: impl Fn(&DemandStatus) -> bool) {
+    wait_for_state(|| demand.status(Instant::now()), holds);
 }
 
 #[test]
@@ -30,11 +25,11 @@ fn one_port_takes_every_protocol_and_is_freed_when_dropped() {
     for datagram in [others, encode::ipfix(&flows, 1), encode::sflow(&flows, 1)].concat() {
         sender.send_to(&datagram, address).unwrap();
     }
-    until(&demand, || {}, |status| status.exporters.first().is_some_and(|exporter| exporter.records == 4));
+    until(&demand, |status| status.exporters.first().is_some_and(|exporter| exporter.records == 4));
     assert_eq!(demand.status(Instant::now()).errors["unknown_protocol"], 1);
     assert!(demand.listen(address).is_err());
     drop(listener);
-    until(&demand, || {}, |_| demand.listen(address).is_ok());
+    until(&demand, |_| demand.listen(address).is_ok());
 }
 
 #[test]
@@ -46,7 +41,7 @@ fn datagrams_that_the_kernel_drops_are_counted() {
     let heavy = ipfix(0, &[template(256, &[(1, vec![0])]), set(256, &vec![1; 60_000])]);
     let burst = || (0..2000).for_each(|_| drop(sender.send_to(&heavy, listener.local_addr())));
     burst();
-    until(&demand, || {}, |status| status.kernel_drops > 0);
+    until(&demand, |status| status.kernel_drops > 0);
 }
 
 #[test]

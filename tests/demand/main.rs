@@ -10,5 +10,7 @@ mod file_guards;
 mod listener;
 mod pmacct;
 mod support;
+#[path = "../support/wait.rs"]
+mod wait;
 mod window;
 mod wire;

@@ -4,8 +4,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::time::Instant;
 
-use crate::harness::{Lab, POLICY_FILE, ROUTER_CONFIG, Route, Router, Setup, eventually, same, wait_until};
-use crate::publishing::{Command, Desk, Marks, Plan, commands, hooked, mark, marks, numbered_prefix};
+use crate::harness::{POLICY_FILE, ROUTER_CONFIG, Router, Setup, wait_until};
+use crate::publishing::{
+    Command, Desk, Plan, commands, hooked, lab_with_routes, marks, numbered_prefix, wait_for_plan,
+};
 
 fn random_plan(rng: &mut fastrand::Rng, prefixes: usize) -> Plan {
     let mut ranking = || {
@@ -14,19 +16,6 @@ fn random_plan(rng: &mut fastrand::Rng, prefixes: usize) -> Plan {
         upstreams[..3].to_vec()
     };
     (0..prefixes).map(|number| (numbered_prefix(number), ranking())).collect()
-}
-
-fn lab_with_routes(setup: Setup, prefixes: usize) -> Lab {
-    let mut lab = Lab::start(setup);
-    (0..4).for_each(|upstream| lab.announce(upstream, (0..prefixes).map(numbered_prefix).map(Route::to)));
-    lab
-}
-
-fn wait_for_plan(lab: &Lab, prefixes: usize, plan: &Plan) {
-    let routes = (0..prefixes).flat_map(|number| (0..4).map(move |upstream| (numbered_prefix(number), upstream)));
-    let expected: Marks =
-        routes.map(|(prefix, upstream)| ((prefix, upstream), mark(plan, prefix, upstream, 100))).collect();
-    eventually(|| same(&marks(lab), &expected));
 }
 
 /// The manual's commands, with an apply that passes its input through the shell command `filter`.

@@ -6,6 +6,7 @@
 mod bmp;
 mod failover;
 mod flows;
+mod former_links;
 mod frr;
 mod harness;
 mod policy;

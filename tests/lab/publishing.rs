@@ -2,13 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use evenkeel::internals::model::Rankings;
+use evenkeel::internals::model::{FormerLink, Rankings};
 use evenkeel::internals::policy::{Publication, Publisher, TargetStatus};
 use evenkeel::internals::settings::Settings;
 use ipnet::IpNet;
 use tokio::runtime::Runtime;
 
-use crate::harness::{LINKS, Lab, POLICY_FILE, ROUTER_CONFIG, Router, Setup, bird, frr, openbgpd};
+use crate::harness::{
+    LINKS, Lab, POLICY_FILE, ROUTER_CONFIG, Route, Router, Setup, bird, eventually, frr, openbgpd, same,
+};
 
 /// Each prefix's upstreams, best first.
 pub type Plan = BTreeMap<IpNet, Vec<usize>>;
@@ -53,6 +55,7 @@ pub fn hooked(router: Router) -> Setup {
 /// A publisher that runs in the test's own process.
 pub struct Desk {
     publisher: Publisher,
+    settings: Settings,
     runtime: Runtime,
 }
 
@@ -68,14 +71,13 @@ impl Desk {
     fn in_folder(folder: &std::path::Path, policy: &str) -> Desk {
         let text = format!("routes.mrt = 'none'\ndemand.files = 'none'\n{}{policy}", Lab::link_settings(["1G"; 4]));
         let runtime = Runtime::new().unwrap();
-        let publisher = runtime.block_on(async { Publisher::start(&Settings::parse(&text, folder).unwrap()) });
-        Desk { publisher, runtime }
+        let settings = Settings::parse(&text, folder).unwrap();
+        let publisher = runtime.block_on(async { Publisher::start(&settings) });
+        Desk { publisher, settings, runtime }
     }
 
     pub fn try_publish(&self, plan: &Plan) -> TargetStatus {
-        let names = |ranking: &Vec<usize>| ranking.iter().map(|&upstream| LINKS[upstream].into()).collect();
-        let rankings: Rankings = plan.iter().map(|(prefix, ranking)| (*prefix, names(ranking))).collect();
-        self.publisher.publish(Publication { rankings: rankings.into(), report: None }, true);
+        self.publisher.publish(publication(plan, LINKS), true);
         self.runtime.block_on(self.publisher.settled());
         self.status()
     }
@@ -85,9 +87,26 @@ impl Desk {
         assert!(status.current, "{status:?}");
     }
 
+    /// Publishes under new settings, in which the links have these names. An empty name removes its link.
+    pub fn publish_renamed(&self, plan: &Plan, names: [&str; 4], former_links: &[FormerLink]) -> TargetStatus {
+        let mut settings = self.settings.clone();
+        settings.links.iter_mut().zip(names).for_each(|(link, name)| link.name = name.into());
+        settings.links.retain(|link| !link.name.is_empty());
+        let publication = Publication { former_links: former_links.into(), ..publication(plan, names) };
+        self.publisher.reconfigure(&settings, Some(publication));
+        self.runtime.block_on(self.publisher.settled());
+        self.status()
+    }
+
     pub fn status(&self) -> TargetStatus {
         self.publisher.status().remove(0)
     }
+}
+
+fn publication(plan: &Plan, names: [&str; 4]) -> Publication {
+    let named = |ranking: &Vec<usize>| ranking.iter().map(|&upstream| names[upstream].into()).collect();
+    let rankings: Rankings = plan.iter().map(|(prefix, ranking)| (*prefix, named(ranking))).collect();
+    Publication::of(rankings.into())
 }
 
 impl Drop for Desk {
@@ -124,6 +143,22 @@ pub fn numbered_prefix(number: usize) -> IpNet {
         _ => format!("100.{}.{}.0/24", 64 + number / 256, number % 256),
     };
     text.parse().unwrap()
+}
+
+/// A lab in which every upstream announces this many [numbered prefixes](numbered_prefix).
+pub fn lab_with_routes(setup: Setup, prefixes: usize) -> Lab {
+    let mut lab = Lab::start(setup);
+    (0..4).for_each(|upstream| lab.announce(upstream, (0..prefixes).map(numbered_prefix).map(Route::to)));
+    lab
+}
+
+/// Waits until the routes of [`lab_with_routes`] are as `plan` says.
+#[track_caller]
+pub fn wait_for_plan(lab: &Lab, prefixes: usize, plan: &Plan) {
+    let routes = (0..prefixes).flat_map(|number| (0..4).map(move |upstream| (numbered_prefix(number), upstream)));
+    let expected: Marks =
+        routes.map(|(prefix, upstream)| ((prefix, upstream), mark(plan, prefix, upstream, 100))).collect();
+    eventually(|| same(&marks(lab), &expected));
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use evenkeel::internals::policy::{Publication, Publisher, TargetStatus};
 use evenkeel::internals::settings::{Settings, SettingsError};
@@ -35,7 +34,7 @@ pub fn script(key: &str, script: &str) -> String {
 pub fn publication(rankings: &[(&str, &[&str])]) -> Publication {
     let ranking =
         |(prefix, links): &(&str, &[&str])| (prefix.parse().unwrap(), links.iter().map(|&link| link.into()).collect());
-    Publication { rankings: std::sync::Arc::new(rankings.iter().map(ranking).collect()), report: None }
+    Publication::of(std::sync::Arc::new(rankings.iter().map(ranking).collect()))
 }
 
 /// A plan whose file can be told by [`marker`].
@@ -53,12 +52,10 @@ pub async fn publish(publisher: &Publisher, publication: Publication) -> TargetS
     publisher.status().remove(0)
 }
 
-pub async fn wait_until(mut holds: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed() < Duration::from_secs(60), "gave up waiting");
-        tokio::time::sleep(Duration::from_millis(10)).await;
-    }
+/// Polls off the runtime's thread, which the publisher needs meanwhile.
+#[track_caller]
+pub fn wait_until(holds: impl FnMut() -> bool) {
+    tokio::task::block_in_place(|| crate::wait::wait_until("the publisher", holds));
 }
 
 pub struct Bench(TempDir);

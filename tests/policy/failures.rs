@@ -8,7 +8,7 @@ use evenkeel::internals::policy::Publisher;
 
 use crate::bench::{Bench, plan, policy, publish, script, settings_in, wait_until};
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_failing_check_brings_the_old_file_back_and_is_retried() {
     let bench = Bench::new();
     let check = script("check", "cat {path} > seen; [ -e fine ] || { echo 'line 3: no good' >&2; exit 7; }");
@@ -19,7 +19,7 @@ async fn a_failing_check_brings_the_old_file_back_and_is_retried() {
     assert!(bench.holds("seen", 1) && bench.files_in("out").is_empty());
 
     bench.write("fine", "");
-    wait_until(|| publisher.status()[0].current).await;
+    wait_until(|| publisher.status()[0].current);
     assert_eq!(publisher.status()[0].error, None);
     fs::set_permissions(bench.path("out/policy"), fs::Permissions::from_mode(0o640)).unwrap();
     fs::remove_file(bench.path("fine")).unwrap();
@@ -30,15 +30,14 @@ async fn a_failing_check_brings_the_old_file_back_and_is_retried() {
     assert_eq!(fs::metadata(bench.path("out/policy")).unwrap().permissions().mode() & 0o777, 0o640);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn retries_grow_further_apart_however_often_the_plan_comes() {
     let bench = Bench::new();
     let publisher = bench.start(&policy("bird", "policy", &script("check", "date +%s.%N >> tries; false")));
     wait_until(|| {
         publisher.publish(plan(1), false);
         publisher.status()[0].failures["check"] == 3
-    })
-    .await;
+    });
     let tries: Vec<f64> = bench.read("tries").lines().map(|time| time.parse().unwrap()).collect();
     assert!(tries[1] - tries[0] > 0.99 && tries[2] - tries[1] > 1.99, "{tries:?}");
 }
@@ -57,12 +56,12 @@ async fn after_a_failed_apply_even_the_old_plan_is_applied_again() {
 /// Ignores SIGTERM, and leaves its child's id in `child`.
 const HANG: &str = "[ -e hang ] || exit 0; trap '' TERM; sleep 600 & echo $! > id; mv id child; wait";
 
-async fn wait_for_the_child_to_end(bench: &Bench) {
+fn wait_for_the_child_to_end(bench: &Bench) {
     let stat = format!("/proc/{}/stat", bench.read("child").trim().parse::<u32>().unwrap());
-    wait_until(|| fs::read_to_string(&stat).ok().is_none_or(|stat| stat.contains(") Z "))).await;
+    wait_until(|| fs::read_to_string(&stat).ok().is_none_or(|stat| stat.contains(") Z ")));
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_hanging_apply_is_ended_with_its_children() {
     let bench = Bench::new();
     publish(&bench.start(&policy("bird", "policy", "")), plan(1)).await;
@@ -70,10 +69,10 @@ async fn a_hanging_apply_is_ended_with_its_children() {
     let publisher = bench.start(&policy("bird", "policy", &(script("apply", HANG) + "timeout = '3s'")));
     assert_eq!(publish(&publisher, plan(2)).await.error.unwrap(), "apply: `sh` timed out after 3s");
     assert!(bench.holds("policy", 1));
-    wait_for_the_child_to_end(&bench).await;
+    wait_for_the_child_to_end(&bench);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_hanging_command_holds_up_neither_another_target_nor_a_shutdown() {
     let bench = Bench::new();
     let hanging = policy("bird", "policy", &(script("check", HANG) + "timeout = '1h'"));
@@ -81,12 +80,12 @@ async fn a_hanging_command_holds_up_neither_another_target_nor_a_shutdown() {
     publish(&publisher, plan(1)).await;
     bench.write("hang", "");
     publisher.publish(plan(2), true);
-    wait_until(|| bench.path("child").exists()).await;
+    wait_until(|| bench.path("child").exists());
     publisher.publish(plan(3), false);
-    wait_until(|| bench.holds("other", 3)).await;
+    wait_until(|| bench.holds("other", 3));
     publisher.shutdown().await;
     assert!(bench.holds("policy", 1));
-    wait_for_the_child_to_end(&bench).await;
+    wait_for_the_child_to_end(&bench);
 }
 
 #[tokio::test]

@@ -5,5 +5,8 @@
 mod bench;
 mod failures;
 mod formats;
+mod former_links;
 mod publishing;
 mod settings;
+#[path = "../support/wait.rs"]
+mod wait;

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::bench::{Bench, marker, plan, policy, publish, script, wait_until};
+use crate::bench::{Bench, marker, plan, policy, publication, publish, script, wait_until};
 
 fn counting() -> String {
     script("check", "echo check >> calls") + &script("apply", "echo apply >> calls; cat > router")
@@ -40,7 +40,7 @@ async fn a_file_that_was_edited_or_removed_is_written_again() {
     assert_eq!(bench.files_in(""), ["policy"]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn applies_wait_their_turn_and_the_latest_plan_wins() {
     let bench = Bench::new();
     let publisher = bench.start(&policy("bird", "policy", &(script("apply", "cat >> router") + "min_interval = '2s'")));
@@ -52,7 +52,7 @@ async fn applies_wait_their_turn_and_the_latest_plan_wins() {
     assert_eq!([1, 2, 3, 4].map(|number| bench.holds("router", number)), [true, false, false, true]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn an_urgent_plan_does_not_wait() {
     let bench = Bench::new();
     let publisher = bench.start(&policy("bird", "policy", &(counting() + "min_interval = '1h'")));
@@ -61,7 +61,7 @@ async fn an_urgent_plan_does_not_wait() {
     // The next cycle must not take the urgency away.
     publisher.publish(plan(3), true);
     publisher.publish(plan(3), false);
-    wait_until(|| publisher.status()[0].current).await;
+    wait_until(|| publisher.status()[0].current);
     assert!(bench.holds("router", 3));
 }
 
@@ -71,8 +71,10 @@ async fn new_settings_get_the_last_plan() {
     let publisher = bench.start(&(policy("bird", "policy", "") + &policy("json", "old", "")));
     publish(&publisher, plan(1)).await;
     // Going live: the file is the same, but the router has never been told.
-    publisher
-        .reconfigure(&bench.settings(&(policy("frr", "new", "") + &policy("bird", "policy", &counting()))).unwrap());
+    publisher.reconfigure(
+        &bench.settings(&(policy("frr", "new", "") + &policy("bird", "policy", &counting()))).unwrap(),
+        None,
+    );
     publisher.settled().await;
     assert!(bench.holds("router", 1) && bench.holds("new", 1));
     let counts: Vec<_> = publisher.status().iter().map(|status| (status.format, status.published)).collect();
@@ -90,7 +92,7 @@ async fn arguments_reach_the_command_as_they_are() {
     assert!(bench.holds("$HOME *", 1) && !bench.path("oops").exists());
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn frr_is_given_only_what_it_lacks_and_must_then_show_it() {
     let bench = Bench::new();
     let commands = script("show", "cat running; echo end") + &script("apply", "tee given >> running");
@@ -101,7 +103,7 @@ async fn frr_is_given_only_what_it_lacks_and_must_then_show_it() {
 
     // As after a restart, with nobody publishing.
     bench.write("running", "");
-    wait_until(|| publisher.status()[0].published == 2).await;
+    wait_until(|| publisher.status()[0].published == 2);
     assert_eq!(bench.read("running"), whole);
 
     // This router can add but not remove.
@@ -112,12 +114,60 @@ async fn frr_is_given_only_what_it_lacks_and_must_then_show_it() {
     assert_eq!(prefixes, [marker(2), marker(1)]);
 }
 
-#[tokio::test]
+#[tokio::test(flavor = "multi_thread")]
 async fn a_background_process_that_keeps_the_output_open_is_neither_awaited_nor_ended() {
     let bench = Bench::new();
     let helper = "for turn in $(seq 600); do [ -e go ] && exec touch survived; sleep 0.1; done &";
     let publisher = bench.start(&policy("bird", "policy", &script("apply", helper)));
     assert!(publish(&publisher, plan(1)).await.current);
     bench.write("go", "");
-    wait_until(|| bench.path("survived").exists()).await;
+    wait_until(|| bench.path("survived").exists());
+}
+
+#[tokio::test]
+async fn new_link_names_and_their_rankings_arrive_together() {
+    let bench = Bench::new();
+    let policies = policy("bird", "policy", &script("apply", "grep -c 100.64.1.0 >> counts"));
+    let publisher = bench.start(&policies);
+    publish(&publisher, plan(1)).await;
+    let mut settings = bench.settings(&policies).unwrap();
+    settings.links[0].name = "renamed".into();
+    publisher.reconfigure(&settings, Some(publication(&[(&marker(1), &["renamed"])])));
+    publisher.settled().await;
+    assert_eq!(bench.read("counts"), "1\n1\n");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn one_routers_commands_run_again_when_asked_and_until_they_succeed() {
+    let bench = Bench::new();
+    let entry = |router: &str| {
+        let apply = script("apply", &format!("[ ! -e broken ] && echo >> {router}.applies"));
+        policy("bird", router, &format!("router = '{router}'\n{apply}"))
+    };
+    let publisher = bench.start(&(entry("edge1") + &entry("edge2") + &policy("json", "plan.json", "")));
+    publish(&publisher, plan(1)).await;
+    let applies = || ["edge1.applies", "edge2.applies"].map(|name| bench.read(name).len());
+    for (router, expected) in [(Some("edge2"), [1, 2]), (None, [2, 3])] {
+        publisher.reapply(router);
+        publisher.settled().await;
+        assert_eq!(applies(), expected);
+    }
+    bench.write("broken", "");
+    publisher.reapply(Some("edge1"));
+    publisher.settled().await;
+    assert!(!publisher.status()[0].current);
+    fs::remove_file(bench.path("broken")).unwrap();
+    wait_until(|| publisher.status()[0].current);
+    assert_eq!(applies(), [3, 3]);
+    assert_eq!(publisher.status().iter().map(|status| status.applies).collect::<Vec<_>>(), [true, true, false]);
+}
+
+#[tokio::test]
+async fn a_target_tells_which_rankings_it_holds() {
+    let bench = Bench::new();
+    let publisher = bench.start(&policy("bird", "policy", &script("check", "! grep -q 100.64.2.0")));
+    assert_eq!(publisher.status()[0].holds, None);
+    for (number, held) in [(1, 1), (2, 1), (3, 3)] {
+        assert_eq!(publish(&publisher, plan(number)).await.holds, Some(plan(held).rankings));
+    }
 }

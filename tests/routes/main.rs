@@ -12,4 +12,6 @@ mod matching;
 mod server;
 mod support;
 mod updates;
+#[path = "../support/wait.rs"]
+mod wait;
 mod witness;

@@ -3,15 +3,14 @@
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use evenkeel::internals::routes::encode::initiation;
 use evenkeel::internals::routes::{RouteStatus, Routes, serve_bmp};
 use tokio::runtime::Runtime;
 
 use crate::support::*;
-
-const PATIENCE: Duration = Duration::from_secs(60);
+use crate::wait::{PATIENCE, wait_for_state};
 
 struct Station {
     routes: Arc<Routes>,
@@ -42,11 +41,7 @@ impl Station {
     }
 
     fn wait_until(&self, holds: impl Fn(&RouteStatus) -> bool) {
-        let start = Instant::now();
-        while !holds(&self.routes.status(Instant::now())) {
-            assert!(start.elapsed() < PATIENCE, "{:#?}", self.routes.status(Instant::now()));
-            std::thread::sleep(Duration::from_millis(5));
-        }
+        wait_for_state(|| self.routes.status(Instant::now()), holds);
     }
 }
 

@@ -5,17 +5,15 @@
 mod metrics;
 mod process;
 pub mod site;
+pub mod wait;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};
-use std::time::{Duration, Instant};
 
 pub use metrics::Metrics;
 #[allow(unused_imports)]
 pub use process::{Running, fetch};
-
-/// Generous, because tests share the machine with builds.
-pub const PATIENCE: Duration = Duration::from_secs(120);
+pub use wait::{PATIENCE, poll};
 
 pub fn evenkeel() -> Command {
     Command::new(env!("CARGO_BIN_EXE_evenkeel"))
@@ -37,17 +35,6 @@ pub fn fail(command: &mut Command, code: i32) -> String {
     let stderr = String::from_utf8(output.stderr).unwrap();
     assert_eq!(output.status.code(), Some(code), "{command:?}\n{stderr}");
     stderr
-}
-
-/// Polls until `probe` gives a value; `None` if it never does.
-pub fn poll<T>(mut probe: impl FnMut() -> Option<T>) -> Option<T> {
-    let deadline = Instant::now() + PATIENCE;
-    loop {
-        match probe() {
-            None if Instant::now() < deadline => std::thread::sleep(Duration::from_millis(25)),
-            result => return result,
-        }
-    }
 }
 
 /// The path in an environment variable that an ignored test needs.

@@ -22,7 +22,7 @@ impl Display for BirdPolicy<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "# {NOTICE}")?;
         writeln!(f, "# Include it above your filters. In each link's import filter, call its function last of all:")?;
-        for link in &self.0.links {
+        for link in self.0.present_links() {
             writeln!(f, "#   {}();", function_name(link.name))?;
         }
         writeln!(f, "\n# Holds no routes. `bird -p` can check this file alone only if it has a protocol.")?;
@@ -34,7 +34,13 @@ impl Display for BirdPolicy<'_> {
 impl BirdPolicy<'_> {
     fn function(&self, f: &mut Formatter<'_>, link: &LinkLayout) -> fmt::Result {
         let ours = format!("{}, {}", self.0.community.asn, self.0.community.function);
+        if link.former {
+            write!(f, "\n# This link has left the settings. Stop calling it, then run `evenkeel retire`.")?;
+        }
         writeln!(f, "\nfunction {}()\n{{", function_name(link.name))?;
+        if let Some(successor) = link.successor {
+            return writeln!(f, "  {}();\n}}", function_name(successor));
+        }
         // Deleting from a route that has no large communities would give it an empty attribute.
         writeln!(f, "  if bgp_large_community ~ [({ours}, *)] then bgp_large_community.delete([({ours}, *)]);")?;
         // Neither a set of both families nor, before 2.0.11, an empty one is legal.

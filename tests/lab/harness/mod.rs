@@ -22,7 +22,6 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
 use tempfile::TempDir;
@@ -32,7 +31,7 @@ pub use namespace::*;
 pub use routers::*;
 pub use upstream::*;
 
-use crate::support::PATIENCE;
+pub use crate::support::wait::{eventually, wait_until};
 
 /// The upstreams' names as links. Between them they use every kind of character that a name may have.
 pub const LINKS: [&str; 4] = ["transit-a", "transit-b", "ix.west", "pni_1"];
@@ -42,23 +41,6 @@ pub const BMP_ADDRESS: (&str, u16) = ("127.0.0.1", 1790);
 
 pub fn prefix(text: &str) -> IpNet {
     text.parse().unwrap()
-}
-
-/// Polls until `probe` succeeds, and fails the test with its last complaint if it never does.
-pub fn eventually<T>(mut probe: impl FnMut() -> Result<T, String>) -> T {
-    let start = Instant::now();
-    loop {
-        match probe() {
-            Ok(value) => return value,
-            Err(complaint) => assert!(start.elapsed() < PATIENCE, "gave up waiting: {complaint}"),
-        }
-        std::thread::sleep((start.elapsed() / 5).clamp(Duration::from_millis(50), Duration::from_secs(1)));
-    }
-}
-
-/// Polls until `holds`.
-pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
-    eventually(|| holds().then_some(()).ok_or_else(|| what.to_owned()));
 }
 
 /// What to build.

@@ -8,7 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ipnet::IpNet;
 
-use super::{Clause, Config, GRACEFUL_SHUTDOWN, GUARD_ENTRY, OUR_COMMUNITIES, PASS_CLAUSE, PrefixList};
+use super::{
+    Clause, Config, GRACEFUL_SHUTDOWN, GUARD_ENTRY, OUR_COMMUNITIES, PASS_CLAUSE, PrefixList, SCRUB_CLAUSE, scrub_lines,
+};
 
 /// What to load into a router whose configuration is `running` so that it holds `policy`; empty if it already does.
 pub fn difference(running: &str, policy: &str) -> String {
@@ -18,7 +20,7 @@ pub fn difference(running: &str, policy: &str) -> String {
 impl Config {
     /// Picks our community lists and prefix lists, and all route-maps, out of a configuration.
     pub(super) fn parse(text: &str) -> Config {
-        let mut config = Config::default();
+        let mut config = Config { used_maps: text.lines().flat_map(maps_used_in).collect(), ..Config::default() };
         let mut lines = text.lines().peekable();
         while let Some(line) = lines.next() {
             let words: Vec<&str> = line.split_whitespace().collect();
@@ -48,6 +50,21 @@ impl Config {
         }
         config
     }
+
+    /// Whether evenkeel made this route-map. The operator's may have a name like ours.
+    fn is_our_map(&self, name: &str) -> bool {
+        let clause = |sequence| self.clauses.get(&(name.to_owned(), sequence));
+        let scrubs = clause(SCRUB_CLAUSE).is_some_and(|clause| clause.lines == scrub_lines());
+        name.starts_with("evenkeel-") && scrubs && clause(PASS_CLAUSE).is_some()
+    }
+}
+
+/// The words of a line that may be one of our route-maps in use, as in `call NAME` or `neighbor X route-map NAME in`.
+fn maps_used_in(line: &str) -> impl Iterator<Item = String> {
+    let may_use_one = line.contains("call ") || line.contains("map ");
+    let is_definition_or_comment = line.starts_with("route-map ") || line.starts_with('!');
+    let words = line.split_whitespace().filter(move |_| may_use_one && !is_definition_or_comment);
+    words.filter(|word| word.starts_with("evenkeel-")).map(str::to_owned)
 }
 
 /// FRR and Rust need not spell an IPv6 prefix alike.
@@ -62,8 +79,12 @@ pub(super) fn steps(have: &Config, want: &Config) -> Vec<String> {
     steps.extend(want.communities.difference(&have.communities).cloned());
     let lists = list_steps(have, want);
     steps.extend(lists.guards);
-    steps.extend(clause_steps(have, want));
+    let clauses = clause_steps(have, want);
+    steps.extend(clauses.definitions);
     steps.extend(lists.entries);
+    steps.extend(clauses.switches);
+    steps.extend(clause_removals(have, want));
+    steps.extend(lists.removals);
     steps
 }
 
@@ -71,6 +92,13 @@ struct ListSteps {
     /// These create the lists, before any clause refers to them.
     guards: Vec<String>,
     entries: Vec<String>,
+    removals: Vec<String>,
+}
+
+struct ClauseSteps {
+    definitions: Vec<String>,
+    /// These turn a renamed link's clauses to its successor's lists, once those are full.
+    switches: Vec<String>,
 }
 
 /// Adds from the best rank down, and only then removes, from the worst rank up.
@@ -99,29 +127,50 @@ fn list_steps(have: &Config, want: &Config) -> ListSteps {
                 .push(format!("{list} seq {sequence} {rule}"));
         }
     }
-    entries.extend(removals.into_iter().rev());
-    ListSteps { guards, entries }
+    removals.reverse();
+    ListSteps { guards, entries, removals }
 }
 
-fn clause_steps(have: &Config, want: &Config) -> Vec<String> {
-    let mut steps = Vec::new();
+fn clause_steps(have: &Config, want: &Config) -> ClauseSteps {
+    let (mut definitions, mut switches) = (Vec::new(), Vec::new());
     let differing = || want.clauses.iter().filter(|(key, clause)| have.clauses.get(key) != Some(clause));
     // The pass clause comes first, and is never taken away.
     for (key, _) in differing().filter(|((_, sequence), _)| *sequence == PASS_CLAUSE) {
         let extras = have.clauses.get(key).into_iter().flat_map(|old| old.lines.iter().rev());
-        steps.extend(enter(key, extras.map(|line| format!("no {line}"))));
+        definitions.extend(enter(key, extras.map(|line| format!("no {line}"))));
     }
     for (key, clause) in differing().filter(|((_, sequence), _)| *sequence != PASS_CLAUSE) {
-        steps.extend(have.clauses.get(key).map(|old| remove(key, old)));
-        steps.extend(enter(key, clause.lines.iter().cloned()));
+        let old = have.clauses.get(key);
+        if let Some(condition) = old.and_then(|old| new_list_condition(old, clause)) {
+            switches.extend(enter(key, std::iter::once(condition.clone())));
+        } else {
+            definitions.extend(old.map(|old| remove(key, old)));
+            definitions.extend(enter(key, clause.lines.iter().cloned()));
+        }
     }
-    // A link that has left the settings keeps a neutral route-map, since the operator's may still call it.
-    for (key, clause) in have.clauses.iter().filter(|(key, _)| !want.clauses.contains_key(key)) {
-        let is_our_map = want.clauses.contains_key(&(key.0.clone(), PASS_CLAUSE));
-        let ranks =
-            |list: &PrefixList| key.0 == super::map_name(&list.link) && clause.lines.contains(&list.condition());
-        if is_our_map || have.lists.keys().any(ranks) {
+    ClauseSteps { definitions, switches }
+}
+
+/// The one line that replaces the clause's prefix list, if nothing else differs.
+fn new_list_condition<'a>(old: &Clause, new: &'a Clause) -> Option<&'a String> {
+    let ((old_condition, old_rest), (new_condition, new_rest)) = (old.split_at_list(), new.split_at_list());
+    let command = |line: &String| line.rsplit_once(' ').map(|(command, _)| command.to_owned());
+    let replaces_it = old_condition.map(command) == new_condition.map(command);
+    new_condition.filter(|_| old.permits && replaces_it && old_rest == new_rest)
+}
+
+/// Removes the clauses and route-maps that the policy no longer has, from the worst rank up.
+fn clause_removals(have: &Config, want: &Config) -> Vec<String> {
+    let mut steps = Vec::new();
+    for (key, clause) in have.clauses.iter().rev().filter(|(key, _)| !want.clauses.contains_key(key)) {
+        let (map, sequence) = key;
+        if want.clauses.contains_key(&(map.clone(), PASS_CLAUSE)) {
             steps.push(remove(key, clause));
+        } else if have.is_our_map(map) && have.used_maps.contains(map) {
+            // A missing route-map can reject every route, so one that is still in use only loses its ranks.
+            steps.extend(clause.split_at_list().0.map(|_| remove(key, clause)));
+        } else if have.is_our_map(map) && *sequence == PASS_CLAUSE {
+            steps.push(format!("no route-map {map}"));
         }
     }
     steps

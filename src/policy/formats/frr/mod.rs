@@ -18,6 +18,8 @@ use super::NOTICE;
 use crate::model::Family;
 use crate::policy::layout::{Layout, LinkLayout};
 
+/// The first clause, which removes our communities and goes on.
+const SCRUB_CLAUSE: u32 = 10;
 /// The empty last clause. Without it a called route-map rejects every route that it does not rank.
 const PASS_CLAUSE: u32 = 65535;
 /// The last entry of each prefix list. A list without entries can match everything.
@@ -34,6 +36,8 @@ struct Config {
     lists: BTreeMap<PrefixList, BTreeMap<u32, String>>,
     /// By route-map and sequence number.
     clauses: BTreeMap<(String, u32), Clause>,
+    /// The route-maps that anything calls or uses.
+    used_maps: BTreeSet<String>,
 }
 
 /// A prefix list. Better ranks sort first.
@@ -49,6 +53,14 @@ struct Clause {
     permits: bool,
     /// In an order that is safe to enter: `match`, then `set`, then `on-match`.
     lines: Vec<String>,
+}
+
+impl Clause {
+    /// Its line that refers to one of our prefix lists, and all its other lines.
+    fn split_at_list(&self) -> (Option<&String>, Vec<&String>) {
+        let names_a_list = |line: &&String| line.rsplit(' ').next().and_then(PrefixList::from_name).is_some();
+        (self.lines.iter().find(names_a_list), self.lines.iter().filter(|line| !names_a_list(line)).collect())
+    }
 }
 
 impl PrefixList {
@@ -84,6 +96,10 @@ fn map_name(link: &str) -> String {
     format!("evenkeel-{link}")
 }
 
+fn scrub_lines() -> Vec<String> {
+    vec![format!("set large-comm-list {OUR_COMMUNITIES} delete"), "on-match next".to_owned()]
+}
+
 /// Each prefix's sequence number comes from the prefix alone, so it stays the same from plan to plan.
 fn numbered_rules(prefixes: &[IpNet]) -> BTreeMap<u32, String> {
     let mut rules = BTreeMap::from([(GUARD_ENTRY, GUARD.to_owned())]);
@@ -115,15 +131,17 @@ impl Config {
         let mut clause = |sequence: u32, lines: Vec<String>| {
             self.clauses.insert((map_name(link.name), sequence), Clause { permits: true, lines });
         };
-        clause(10, vec![format!("set large-comm-list {OUR_COMMUNITIES} delete"), "on-match next".to_owned()]);
+        clause(SCRUB_CLAUSE, scrub_lines());
         clause(20, vec![format!("match community {GRACEFUL_SHUTDOWN}")]);
         if link.local_pref != 0 {
             // A preference that the caller never set counts as 0 here, and adding to it would take 100 down to 3.
             clause(30, vec!["match local-preference 0".to_owned()]);
         }
+        // A renamed link shares its successor's lists, since FRR is slow to load them.
+        let lists_of = link.successor.unwrap_or(link.name);
         for (rank, hundreds) in link.ranks.iter().zip(1..) {
             for (family, version) in Family::ALL.into_iter().zip([4, 6]) {
-                let list = PrefixList { rank: rank.rank, link: link.name.to_owned(), family };
+                let list = PrefixList { rank: rank.rank, link: lists_of.to_owned(), family };
                 let tag = format!("set large-community {} additive", rank.community);
                 clause(
                     hundreds * 100 + version,
@@ -144,7 +162,7 @@ pub fn render(layout: &Layout) -> String {
         "! Load it with `vtysh -d bgpd -f FILE`. In each permit clause of a link's inbound route-map, put its lines:"
             .into(),
     ];
-    for link in &layout.links {
+    for link in layout.present_links() {
         lines.push(format!("! {}:", link.name));
         lines.push(format!("!   set local-preference {}", link.local_pref));
         lines.push(format!("!   call {}", map_name(link.name)));

@@ -18,7 +18,7 @@ struct Router {
 
 impl Router {
     fn enter(&mut self, line: &str) {
-        let Config { communities, lists, clauses } = &mut self.config;
+        let Config { communities, lists, clauses, .. } = &mut self.config;
         let list = |name: &str| PrefixList::from_name(name).unwrap();
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             ["!", ..] | ["exit"] => {}
@@ -33,6 +33,7 @@ impl Router {
                     rules.insert(sequence.parse().unwrap(), rule.join(" "));
                 }
             }
+            ["no", "route-map", name] => clauses.retain(|(map, _), _| map != name),
             ["no", "route-map", name, _, sequence] => {
                 drop(clauses.remove(&(name.to_owned(), sequence.parse().unwrap())))
             }
@@ -40,7 +41,13 @@ impl Router {
                 let key = self.open_clause.insert((name.to_owned(), sequence.parse().unwrap()));
                 clauses.entry(key.clone()).or_insert(Clause { permits: true, lines: Vec::new() });
             }
-            _ => clauses.get_mut(self.open_clause.as_ref().unwrap()).unwrap().lines.push(line.trim().to_owned()),
+            _ => {
+                let lines = &mut clauses.get_mut(self.open_clause.as_ref().unwrap()).unwrap().lines;
+                match lines.iter_mut().find(|old| old.starts_with("match ip") && line.starts_with(" match ip")) {
+                    Some(condition) => *condition = line.trim().to_owned(),
+                    None => lines.push(line.trim().to_owned()),
+                }
+            }
         }
     }
 
@@ -164,4 +171,33 @@ fn a_link_that_leaves_the_settings_becomes_neutral_and_the_operators_own_names_a
     changes.lines().for_each(|line| router.enter(line));
     assert_eq!(router.addition("c", prefixes()[1]), 0);
     assert!(router.config.lists.keys().all(|list| LINKS[..2].contains(&&*list.link)));
+    let has_map = |link| router.config.clauses.contains_key(&(map_name(link), PASS_CLAUSE));
+    assert!(has_map("c") && !has_map("d"), "only the route-map that nothing calls may go");
+}
+
+#[test]
+fn a_renamed_link_steers_as_before_at_every_line_of_the_change_and_of_the_change_back() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let (old_settings, new_settings) = (settings(&LINKS), settings(&["new", LINKS[1], LINKS[2], LINKS[3]]));
+    for _ in 0..10 {
+        let old = random_rankings(&mut rng);
+        let mut new = old.clone();
+        new.values_mut().flatten().filter(|name| &***name == "a").for_each(|name| *name = "new".into());
+        let mut router = Router { config: Config::parse(&policy(&old_settings, &old)), open_clause: None };
+        let additions =
+            |router: &Router| -> Vec<_> { prefixes().into_iter().map(|prefix| router.addition("a", prefix)).collect() };
+        let before = additions(&router);
+        for (settings, rankings, former, successor) in
+            [(&new_settings, &new, "a", "new"), (&old_settings, &old, "new", "a")]
+        {
+            let mut layout = Layout::new(&settings.links, &settings.planner, rankings);
+            layout.keep_entry_point(former, Some(successor));
+            let wanted = Config::parse(&render(&layout));
+            for line in difference::steps(&router.config.clone(), &wanted) {
+                router.enter(&line);
+                assert_eq!(additions(&router), before, "after {line}");
+            }
+            assert_eq!(router.config, wanted);
+        }
+    }
 }

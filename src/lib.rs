@@ -5,13 +5,14 @@
 //!
 //! To read the source, follow the data: `model` defines problems and plans, and `solver` turns one into the other.
 //! `routes` and `demand` gather the inputs that `settings` names, `planner` poses the problem, and `policy` publishes
-//! the answer. `daemon` runs that cycle, keeps its result in `state`, takes orders from `control` and shows it all
-//! through `http`.
+//! the answer. `controller` decides when each of those happens. `daemon` gives it events, keeps its results in `state`,
+//! and shows its view through `http`.
 
 mod billing;
 mod cli;
 mod clock;
-mod control;
+mod control_socket;
+mod controller;
 mod daemon;
 mod demand;
 mod demo;
@@ -38,5 +39,5 @@ pub mod internals {
     macro_rules! open {
         ($($module:ident),*) => { $(pub mod $module { pub use crate::$module::*; })* };
     }
-    open!(demand, model, policy, routes, settings, solver);
+    open!(clock, controller, http, state, demand, model, policy, routes, settings, solver);
 }

@@ -6,12 +6,14 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use super::output::table;
 use super::{ConfigArg, Failure, Format};
-use crate::control::{self, NextPlan, Order, Reply, publication_trouble};
+use crate::clock::unix_now;
+use crate::control_socket;
+use crate::controller::{NextPlan, Order, Reply};
 use crate::model::{Bps, LinkName};
 use crate::planner::DrainRemainder;
 use crate::policy::{Publication, Publisher};
 use crate::settings::Settings;
-use crate::state::{PlanRecord, PlanSummary, Reason, Store};
+use crate::state::{PlanSummary, Reason, Store};
 
 /// The table shows this many changes; JSON has them all.
 const CHANGES_SHOWN: usize = 30;
@@ -74,7 +76,7 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
         Some(directory) => directory.clone(),
         None => settings()?.state_dir,
     };
-    let reply = match (control::ask(&state_dir, &order).map_err(Failure::other)?, order) {
+    let reply = match (control_socket::ask(&state_dir, &order).map_err(Failure::other)?, order) {
         (Some(reply), _) => reply,
         (None, Order::Neutral) => neutral_without_daemon(&Settings { state_dir, ..settings()? })?,
         (None, _) => return Err(Failure::other(format!("no daemon is running on {}", state_dir.display()))),
@@ -86,15 +88,17 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
 }
 
 fn neutral_without_daemon(settings: &Settings) -> Result<Reply, Failure> {
-    let mut store = Store::open(&settings.state_dir).map_err(Failure::other)?;
-    let saved = store.impose(PlanRecord::next(&store, Arc::default(), Reason::Neutral, None));
+    let (store, mut stored) = Store::open(&settings.state_dir).map_err(Failure::other)?;
+    stored.controls.frozen = true;
+    let plan = stored.next_plan(Arc::default(), Reason::Neutral, None, unix_now());
+    let saved = store.save(Some(&stored.controls), Some(&plan));
     let reply = saved.map_or_else(|error| Reply::unsaved(&error), |()| Reply::neutral());
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::other)?;
     Ok(runtime.block_on(async {
         let publisher = Publisher::start(settings);
         publisher.publish(Publication::of(Arc::default()), true);
         publisher.settled().await;
-        let reply = publication_trouble(reply, &publisher.status());
+        let reply = reply.unless_publishing_failed(&publisher.status());
         publisher.shutdown().await;
         reply
     }))

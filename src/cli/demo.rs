@@ -8,7 +8,7 @@ use super::summary::summary;
 use super::{Failure, Format};
 use crate::daemon::{self, Daemon, Service};
 use crate::demo;
-use crate::http::Shared;
+use crate::http::SharedView;
 use crate::settings::Settings;
 
 const SETTINGS_FILE: &str = "evenkeel.toml";
@@ -46,7 +46,7 @@ pub fn run(args: &DemoArgs, format: Format) -> Result<(), Failure> {
 }
 
 /// Says where things are, and shows the first plan.
-async fn introduce(shared: Shared, http: SocketAddr, folder: &Path, format: Format) -> Result<(), Failure> {
+async fn introduce(shared: SharedView, http: SocketAddr, folder: &Path, format: Format) -> Result<(), Failure> {
     let (policy, settings) = (folder.join(demo::BIRD_POLICY), folder.join(SETTINGS_FILE));
     let places = serde_json::json!({"url": format!("http://{http}"), "policy": policy.to_string_lossy(), "settings": settings.to_string_lossy()});
     format.print(&places, || {
@@ -58,8 +58,8 @@ async fn introduce(shared: Shared, http: SocketAddr, folder: &Path, format: Form
         )
     })?;
     loop {
-        let snapshot = shared.snapshot();
-        if let Some(scored) = snapshot.scored.as_ref().filter(|_| snapshot.ready) {
+        let view = shared.view();
+        if let Some(scored) = view.scored.as_ref().filter(|_| view.ready) {
             return format.print(&scored.report.summary, || format!("\n{}", summary(&scored.report)));
         }
         tokio::time::sleep(Duration::from_millis(100)).await;

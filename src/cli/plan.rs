@@ -62,7 +62,8 @@ pub fn plan_from_files(config: &Path) -> Result<ScoredPlan, Failure> {
     demand.load_files(&sources::expand(&settings.demand.files).map_err(Failure::input)?).map_err(Failure::input)?;
     routes.load_dumps(&sources::expand(&settings.routes.mrt).map_err(Failure::input)?).map_err(Failure::input)?;
     let now = Instant::now();
-    let inputs = RoutesAndDemand::new(routes.snapshot(now), &demand.snapshot(now).rates, 0.0);
+    let mut inputs = RoutesAndDemand::new(routes.snapshot(now), &demand.snapshot(now).rates, 0.0);
+    inputs.taken_at = crate::clock::unix_now();
     let links = inputs.routes.links();
     for (_, link) in settings.numbered_links().filter(|(id, _)| !links.iter().any(|family| family.contains(*id))) {
         tracing::warn!(link = &*link.name, "link has no routes, so the plan leaves it out; check its `neighbors`");

@@ -5,16 +5,18 @@ use std::time::Instant;
 
 use tokio::sync::mpsc::UnboundedSender;
 
-use super::Event;
+use super::Mail;
 use super::watch::FileWatch;
-use crate::demand::{Demand, DemandStatus};
-use crate::http::{FileStatus, Hold, Source};
-use crate::routes::{RouteStatus, Routes};
+use crate::clock::Moment;
+use crate::controller::{CycleInputs, FileKind, FileStatus, InputStatus};
+use crate::demand::Demand;
+use crate::policy::TargetStatus;
+use crate::routes::Routes;
 use crate::settings::Settings;
 
 /// The end of one attempt to load a source's files.
-pub struct Loaded {
-    source: Source,
+pub struct FilesLoaded {
+    kind: FileKind,
     generation: u64,
     result: Result<usize, String>,
 }
@@ -22,38 +24,34 @@ pub struct Loaded {
 pub struct Inputs {
     pub routes: Arc<Routes>,
     pub demand: Arc<Demand>,
-    pub route_status: RouteStatus,
-    pub demand_status: DemandStatus,
-    /// In the order of [`Source::ALL`], as are the watches.
-    pub files: [FileStatus; 2],
+    /// In the order of [`FileKind::ALL`], as are the watches.
+    files: [FileStatus; 2],
     watches: [FileWatch; 2],
     /// Counts changes of settings, so that a load under the old ones is not taken for one under the new.
     generation: u64,
 }
 
 impl Inputs {
-    pub fn start(settings: &Settings, events: &UnboundedSender<Event>) -> std::io::Result<Inputs> {
+    pub fn start(settings: &Settings, outbox: &UnboundedSender<Mail>) -> std::io::Result<Inputs> {
         let (routes, demand) = (Arc::new(Routes::new(settings)), Arc::new(Demand::new(settings)));
         demand.restore_templates(&settings.state_dir);
         routes.keep_dump_periods(&settings.state_dir);
-        let watch = |source| {
-            let (routes, demand, events) = (routes.clone(), demand.clone(), events.clone());
+        let watch = |kind| {
+            let (routes, demand, outbox) = (routes.clone(), demand.clone(), outbox.clone());
             FileWatch::start(move |files, generation| {
                 let result = files.and_then(|files| {
-                    match source {
-                        Source::Routes => routes.load_dumps(&files).map_err(|error| error.to_string())?,
-                        Source::Demand => demand.load_files(&files).map_err(|error| error.to_string())?,
+                    match kind {
+                        FileKind::Routes => routes.load_dumps(&files).map_err(|error| error.to_string())?,
+                        FileKind::Demand => demand.load_files(&files).map_err(|error| error.to_string())?,
                     }
                     Ok(files.len())
                 });
-                let _ = events.send(Event::Loaded(Loaded { source, generation, result }));
+                let _ = outbox.send(Mail::Files(FilesLoaded { kind, generation, result }));
             })
         };
         let mut inputs = Inputs {
-            watches: [watch(Source::Routes)?, watch(Source::Demand)?],
-            files: Source::ALL.map(FileStatus::new),
-            route_status: RouteStatus::default(),
-            demand_status: DemandStatus::default(),
+            watches: [watch(FileKind::Routes)?, watch(FileKind::Demand)?],
+            files: InputStatus::default().files,
             generation: 0,
             routes,
             demand,
@@ -76,41 +74,43 @@ impl Inputs {
         }
     }
 
-    pub fn note(&mut self, Loaded { source, generation, result }: Loaded) {
+    pub fn note(&mut self, FilesLoaded { kind, generation, result }: FilesLoaded) {
         if generation != self.generation {
             return;
         }
         match &result {
             Ok(0) => {}
-            Ok(files) => tracing::info!(source = source.name(), files, "files loaded"),
-            Err(error) => tracing::error!(source = source.name(), "refused {error}; keeping the last good data"),
+            Ok(files) => tracing::info!(source = kind.name(), files, "files loaded"),
+            Err(error) => tracing::error!(source = kind.name(), "refused {error}; keeping the last good data"),
         }
-        let status = &mut self.files[source as usize];
+        let status = &mut self.files[kind as usize];
         status.loading = false;
+        status.loads += 1;
         status.refusals += u64::from(result.is_err());
         status.error = result.err();
     }
 
-    pub fn poll(&mut self, now: Instant) {
-        self.route_status = self.routes.status(now);
-        self.demand_status = self.demand.status(now);
+    pub fn status(&self, targets: Vec<TargetStatus>) -> InputStatus {
+        let now = Instant::now();
+        InputStatus {
+            routes: self.routes.status(now),
+            demand: self.demand.status(now),
+            files: self.files.clone(),
+            targets,
+        }
     }
 
-    pub fn is_loading_files(&self) -> bool {
-        self.files.iter().any(|files| files.loading)
-    }
-
-    /// Whether the route table is whole enough to be worth scoring.
-    pub fn has_routes(&self) -> bool {
-        !self.is_loading_files() && self.route_status.doubt.is_none()
-    }
-
-    /// Why no plan may be made from these inputs.
-    pub fn hold(&self) -> Option<Hold> {
-        let refused = || self.files.iter().find_map(|files| files.error.clone());
-        (self.is_loading_files().then(|| Hold::new("loading", "files are being read")))
-            .or_else(|| refused().map(|error| Hold::new("bad_file", error)))
-            .or_else(|| self.route_status.doubt.clone().map(|doubt| Hold::new("routes", doubt)))
-            .or_else(|| self.demand_status.doubts.first().cloned().map(Hold::from))
+    /// Taking a snapshot blocks, so it is left to the cycle's own thread.
+    pub fn snapshot_taker(&self) -> impl FnOnce() -> CycleInputs + Send + use<> {
+        let (routes, demand) = (self.routes.clone(), self.demand.clone());
+        move || {
+            let earlier_doubts = demand.status(Instant::now()).doubts;
+            let routes = routes.snapshot(Instant::now());
+            demand.set_routes(routes.prefixes().clone());
+            let taken_at = Moment::now();
+            let snapshot = demand.snapshot(taken_at.instant);
+            let doubts = [demand.status(Instant::now()).doubts, earlier_doubts].concat();
+            CycleInputs { taken_at, routes, demand: snapshot, doubts }
+        }
     }
 }

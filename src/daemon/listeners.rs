@@ -8,7 +8,7 @@ use tokio::task::AbortHandle;
 
 use super::inputs::Inputs;
 use crate::demand::FlowListener;
-use crate::http::{self, Shared};
+use crate::http::{self, SharedView};
 use crate::routes::serve_bmp;
 use crate::settings::Settings;
 
@@ -36,7 +36,7 @@ enum Listener {
 }
 
 impl Listener {
-    fn open(service: Service, address: SocketAddr, inputs: &Inputs, shared: &Shared) -> std::io::Result<Listener> {
+    fn open(service: Service, address: SocketAddr, inputs: &Inputs, shared: &SharedView) -> std::io::Result<Listener> {
         if service == Service::Flows {
             return inputs.demand.listen(address).map(Listener::Flows);
         }
@@ -72,7 +72,7 @@ pub struct Listeners(BTreeMap<(Service, SocketAddr), Listener>);
 
 impl Listeners {
     /// Opens what is new, then closes what is no longer wanted. On an error, nothing has changed.
-    pub fn adjust(&mut self, settings: &Settings, inputs: &Inputs, shared: &Shared) -> Result<(), String> {
+    pub fn adjust(&mut self, settings: &Settings, inputs: &Inputs, shared: &SharedView) -> Result<(), String> {
         let mut wanted = vec![(Service::Http, settings.http.listen)];
         wanted.extend(settings.routes.bmp_listen.map(|address| (Service::Bmp, address)));
         wanted.extend(settings.demand.flow_listen.iter().map(|&address| (Service::Flows, address)));

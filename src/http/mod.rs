@@ -1,10 +1,10 @@
-//! Metrics, health checks, the API and the page. All are read-only, and all read one immutable [`Snapshot`].
+//! Metrics, health checks, the API and the page. All are read-only, and all read one immutable view of the controller.
 
 pub mod api;
 mod metrics;
 mod page;
 mod server;
-mod snapshot;
+mod shared;
 
 use axum::Router;
 use axum::extract::State;
@@ -13,9 +13,9 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
 pub use server::serve;
-pub use snapshot::{Counters, CycleOutcome, FileStatus, Hold, LinkView, Shared, Snapshot, Source};
+pub use shared::SharedView;
 
-fn router(shared: Shared) -> Router {
+fn router(shared: SharedView) -> Router {
     Router::new()
         .route("/metrics", get(scrape))
         .route("/healthz", get(health))
@@ -41,27 +41,27 @@ async fn confine(mut response: Response) -> Response {
     response
 }
 
-async fn scrape(State(shared): State<Shared>) -> Response {
-    match tokio::task::spawn_blocking(move || metrics::render(&shared.snapshot())).await {
+async fn scrape(State(shared): State<SharedView>) -> Response {
+    match tokio::task::spawn_blocking(move || metrics::render(&shared.view())).await {
         Ok(Ok(text)) => ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response(),
         Ok(Err(error)) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
         Err(_) => StatusCode::SERVICE_UNAVAILABLE.into_response(),
     }
 }
 
-async fn health(State(shared): State<Shared>) -> (StatusCode, &'static str) {
-    if shared.snapshot().stuck {
+async fn health(State(shared): State<SharedView>) -> (StatusCode, &'static str) {
+    if shared.view().stuck {
         (StatusCode::SERVICE_UNAVAILABLE, "the planner is stuck\n")
     } else {
         (StatusCode::OK, "ok\n")
     }
 }
 
-async fn readiness(State(shared): State<Shared>) -> (StatusCode, String) {
-    let snapshot = shared.snapshot();
-    if snapshot.ready {
+async fn readiness(State(shared): State<SharedView>) -> (StatusCode, String) {
+    let view = shared.view();
+    if view.ready {
         return (StatusCode::OK, "ready\n".to_owned());
     }
-    let why = snapshot.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail);
+    let why = view.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail);
     (StatusCode::SERVICE_UNAVAILABLE, format!("no plan yet: {why}\n"))
 }

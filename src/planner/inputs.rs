@@ -1,7 +1,6 @@
 //! Routes and demand at one instant, with the demand attributed to routes.
 
 use std::collections::HashMap;
-use std::time::SystemTime;
 
 use ipnet::IpNet;
 
@@ -13,7 +12,8 @@ const UNROUTED_EXAMPLES: usize = 5;
 
 /// The planner's inputs.
 pub struct RoutesAndDemand {
-    pub taken_at: SystemTime,
+    /// Unix seconds; zero until the caller sets it.
+    pub taken_at: f64,
     pub routes: RouteSnapshot,
     /// Bit/s for each of the snapshot's prefixes.
     pub demand: Vec<f64>,
@@ -38,7 +38,7 @@ impl RoutesAndDemand {
         }
         unrouted.sort_by(|a, b| b.1.total_cmp(&a.1));
         RoutesAndDemand {
-            taken_at: SystemTime::now(),
+            taken_at: 0.0,
             routes,
             demand,
             unrouted_bps: unrouted.iter().fold(unrouted_bps, |total, (_, rate)| total + rate),

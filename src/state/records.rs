@@ -5,9 +5,57 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::clock::unix_now;
 use crate::model::{LinkName, Problem, Rankings};
 use crate::planner::{PlanDifference, ServedFamily};
+
+/// How many plans are kept to roll back to.
+pub(super) const HISTORY: usize = 50;
+
+/// All that survives a restart, as it is kept in memory.
+#[derive(Clone, Debug, Default)]
+pub struct StoredState {
+    pub controls: Controls,
+    pub current: Option<PlanRecord>,
+    /// Oldest first.
+    pub history: Vec<PlanSummary>,
+    /// The highest plan number so far, also of a plan that was damaged.
+    pub last_id: u64,
+    /// How many files were set aside on opening.
+    pub damaged: u64,
+}
+
+impl StoredState {
+    /// The plan after the current one. `problem` tells how much traffic it moves.
+    pub fn next_plan(
+        &self,
+        rankings: Arc<Rankings>,
+        reason: Reason,
+        problem: Option<&Problem>,
+        now: f64,
+    ) -> PlanRecord {
+        let before = self.current.as_ref();
+        let old_rankings = before.map(|plan| plan.rankings.clone()).unwrap_or_default();
+        let difference = PlanDifference::between(&old_rankings, &rankings, problem);
+        let summary = PlanSummary {
+            id: self.last_id + 1,
+            adopted_at: now,
+            reason,
+            restores: None,
+            steered: rankings.len(),
+            changed: difference.changes.len(),
+            moved_share: difference.moved_share,
+        };
+        PlanRecord { summary, served: before.map(|plan| plan.served.clone()).unwrap_or_default(), rankings }
+    }
+
+    /// Makes `plan` the current one.
+    pub fn remember(&mut self, plan: PlanRecord) {
+        self.last_id = plan.summary.id;
+        self.history.push(plan.summary.clone());
+        self.history.drain(..self.history.len().saturating_sub(HISTORY));
+        self.current = Some(plan);
+    }
+}
 
 /// The operator's standing orders.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -66,28 +114,6 @@ pub struct PlanRecord {
 }
 
 impl PlanRecord {
-    /// The plan after the store's current one. `problem` tells how much traffic it moves.
-    pub fn next(
-        store: &super::Store,
-        rankings: Arc<Rankings>,
-        reason: Reason,
-        problem: Option<&Problem>,
-    ) -> PlanRecord {
-        let before = store.current();
-        let difference =
-            PlanDifference::between(&before.map(|plan| plan.rankings.clone()).unwrap_or_default(), &rankings, problem);
-        let summary = PlanSummary {
-            id: store.next_id(),
-            adopted_at: unix_now(),
-            reason,
-            restores: None,
-            steered: rankings.len(),
-            changed: difference.changes.len(),
-            moved_share: difference.moved_share,
-        };
-        PlanRecord { summary, served: before.map(|plan| plan.served.clone()).unwrap_or_default(), rankings }
-    }
-
     /// Whether every ranking is one that a router would load.
     pub(super) fn is_sound(&self) -> bool {
         self.rankings.iter().all(|(prefix, links)| {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::ApiError;
-use crate::http::Snapshot;
+use crate::controller::ControllerView;
 use crate::planner::{ByPolicy, OperatingState, ScoredPlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,8 +14,8 @@ pub enum Policy {
 }
 
 impl Policy {
-    pub(super) fn in_force(snapshot: &Snapshot) -> Policy {
-        *snapshot.in_force(&ByPolicy { robust: Policy::Robust, default: Policy::Default })
+    pub(super) fn in_force(view: &ControllerView) -> Policy {
+        *view.in_force(&ByPolicy { robust: Policy::Robust, default: Policy::Default })
     }
 }
 
@@ -31,16 +31,16 @@ pub struct Answer<T> {
 
 impl<T> Answer<T> {
     pub(super) fn new(
-        snapshot: &Snapshot,
+        view: &ControllerView,
         work: impl FnOnce(&ScoredPlan) -> Result<T, ApiError>,
     ) -> Result<Answer<T>, ApiError> {
-        let not_ready = || ApiError::not_ready(format!("there are no figures yet: {}", waiting_for(snapshot)));
-        let scored = snapshot.scored.as_ref().ok_or_else(not_ready)?;
+        let not_ready = || ApiError::not_ready(format!("there are no figures yet: {}", waiting_for(view)));
+        let scored = view.scored.as_ref().ok_or_else(not_ready)?;
         Ok(Answer {
             body: work(scored)?,
             scored_at: scored_at(scored),
-            policy_in_force: Policy::in_force(snapshot),
-            caveats: caveats(snapshot),
+            policy_in_force: Policy::in_force(view),
+            caveats: caveats(view),
         })
     }
 
@@ -52,53 +52,53 @@ impl<T> Answer<T> {
 }
 
 pub(super) fn scored_at(scored: &ScoredPlan) -> f64 {
-    crate::clock::unix_seconds(scored.posed.inputs.taken_at)
+    scored.posed.inputs.taken_at
 }
 
 /// Why there is no plan, or no figures.
-pub(super) fn waiting_for(snapshot: &Snapshot) -> &str {
-    snapshot.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail)
+pub(super) fn waiting_for(view: &ControllerView) -> &str {
+    view.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail)
 }
 
 /// Whether an order has replaced the plan since it was scored.
-pub(super) fn is_of_earlier_plan(snapshot: &Snapshot) -> bool {
-    let scored = snapshot.scored.as_ref().map(|scored| &scored.rankings);
-    scored.zip(snapshot.rankings.as_ref()).is_some_and(|(scored, current)| scored != current)
+pub(super) fn is_of_earlier_plan(view: &ControllerView) -> bool {
+    let scored = view.scored.as_ref().map(|scored| &scored.rankings);
+    scored.zip(view.rankings.as_ref()).is_some_and(|(scored, current)| scored != current)
 }
 
-pub(super) fn operating_state(snapshot: &Snapshot) -> OperatingState {
+pub(super) fn operating_state(view: &ControllerView) -> OperatingState {
     // While a feed is away or loading, nothing is known to have failed.
-    let down = snapshot.links.iter().filter(|link| link.routes == [0, 0] && snapshot.routes.doubt.is_none());
+    let down = view.links.iter().filter(|link| link.routes == [0, 0] && view.routes.doubt.is_none());
     OperatingState {
-        drained: snapshot.controls.drained.clone(),
+        drained: view.controls.drained.clone(),
         down: down.map(|link| link.name.clone()).collect(),
-        hold: snapshot.hold.as_ref().map(|hold| hold.detail.clone()),
+        hold: view.hold.as_ref().map(|hold| hold.detail.clone()),
     }
 }
 
 /// Whether a policy file could not be brought up to the plan.
-pub(super) fn is_unpublished(snapshot: &Snapshot) -> bool {
-    snapshot.targets.iter().any(|target| target.error.is_some())
+pub(super) fn is_unpublished(view: &ControllerView) -> bool {
+    view.targets.iter().any(|target| target.error.is_some())
 }
 
 /// On how many ranked routes the feeds show the plan, and on how many they should.
-pub(super) fn uptake(snapshot: &Snapshot) -> Option<(usize, usize)> {
-    let (scored, plan) = (snapshot.scored.as_ref()?, snapshot.plan.as_ref()?);
+pub(super) fn uptake(view: &ControllerView) -> Option<(usize, usize)> {
+    let (scored, plan) = (view.scored.as_ref()?, view.plan.as_ref()?);
     let counts = scored.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes));
     // A plan is scored before routers can have it, so its first figures always show it as missing.
     (scored_at(scored) > plan.adopted_at + 1.0).then_some(counts)
 }
 
 /// Why the figures may not be what the routers do now, as sentences.
-pub(super) fn caveats(snapshot: &Snapshot) -> Vec<String> {
-    let observing = snapshot.settings.policies.is_empty();
+pub(super) fn caveats(view: &ControllerView) -> Vec<String> {
+    let observing = view.settings.policies.is_empty();
     let fixed = [
-        (snapshot.stuck, "The planner is stuck: a cycle has run for longer than planner.stuck_after."),
+        (view.stuck, "The planner is stuck: a cycle has run for longer than planner.stuck_after."),
         (observing, "Observing only: no [[policies]] are set, so routers follow BGP's default."),
-        (is_unpublished(snapshot), "A policy file cannot be published, so routers may not have the plan."),
-        (is_of_earlier_plan(snapshot), "The figures are those of an earlier plan."),
+        (is_unpublished(view), "A policy file cannot be published, so routers may not have the plan."),
+        (is_of_earlier_plan(view), "The figures are those of an earlier plan."),
     ];
-    let held = snapshot.hold.as_ref().filter(|_| snapshot.scored.is_some()).map(|hold| match snapshot.plan {
+    let held = view.hold.as_ref().filter(|_| view.scored.is_some()).map(|hold| match view.plan {
         Some(_) => format!("The plan is held: {}.", hold.detail),
         None => format!("There is no plan yet: {}.", hold.detail),
     });

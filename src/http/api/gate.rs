@@ -9,7 +9,8 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 
 use super::{ApiError, ApiResult};
-use crate::http::{Shared, Snapshot};
+use crate::controller::ControllerView;
+use crate::http::SharedView;
 
 const MAX_READS: usize = 16;
 const READ_TIME: Duration = Duration::from_secs(20);
@@ -18,33 +19,33 @@ pub const WHAT_IF_TIME: Duration = Duration::from_secs(120);
 /// Runs work off the async threads, and refuses what it has no room for.
 #[derive(Clone)]
 pub struct Gate {
-    shared: Shared,
+    shared: SharedView,
     room: Arc<Semaphore>,
     time: Duration,
     when_full: &'static str,
 }
 
 impl Gate {
-    pub fn for_reads(shared: Shared) -> Gate {
+    pub fn for_reads(shared: SharedView) -> Gate {
         let when_full = "too many requests are running; try again shortly";
         Gate { shared, room: Arc::new(Semaphore::new(MAX_READS)), time: READ_TIME, when_full }
     }
 
-    pub fn for_what_ifs(shared: Shared) -> Gate {
+    pub fn for_what_ifs(shared: SharedView) -> Gate {
         let when_full = "another what-if is running; try again shortly";
         Gate { shared, room: Arc::new(Semaphore::new(1)), time: WHAT_IF_TIME, when_full }
     }
 
     pub async fn answer<T: Serialize>(
         &self,
-        work: impl FnOnce(&Snapshot) -> Result<T, ApiError> + Send + 'static,
+        work: impl FnOnce(&ControllerView) -> Result<T, ApiError> + Send + 'static,
     ) -> ApiResult {
         let place = self.room.clone().try_acquire_owned().map_err(|_| ApiError::busy(self.when_full))?;
-        let snapshot = self.shared.snapshot();
+        let view = self.shared.view();
         let task = tokio::task::spawn_blocking(move || {
             // Work cannot be stopped, so it keeps its place even after its client has gone.
             let _place = place;
-            work(&snapshot).map(|answer| Json(answer).into_response())
+            work(&view).map(|answer| Json(answer).into_response())
         });
         let late = |_| ApiError::timeout(format!("there was no answer within {} s", self.time.as_secs()));
         tokio::time::timeout(self.time, task).await.map_err(late)?.map_err(ApiError::internal)?
@@ -56,12 +57,16 @@ mod tests {
     use axum::http::StatusCode;
 
     use super::*;
+    use crate::clock::Moment;
+    use crate::controller::Controller;
     use crate::settings::Settings;
+    use crate::state::StoredState;
 
     #[tokio::test]
     async fn slow_work_times_out_and_keeps_others_out_until_it_ends() {
         let text = "routes.mrt = 'x'\ndemand.files = 'y'\n[[links]]\nname = 'a'\ncapacity = 1\nneighbors = '192.0.2.1'";
-        let shared = Shared::new(Snapshot::starting(Arc::new(Settings::parse(text, "/".as_ref()).unwrap())));
+        let settings = Arc::new(Settings::parse(text, "/".as_ref()).unwrap());
+        let shared = SharedView::new(Controller::new(settings, StoredState::default(), Moment::now()).view());
         let gate = Gate::for_what_ifs(shared);
         let status = |reply: ApiResult| reply.into_response().status();
 

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::clock::unix_now;
-use crate::http::{Snapshot, Source};
+use crate::controller::{ControllerView, FileKind};
+use crate::demand::DoubtCause;
 
 /// A feed of routes or demand, a policy file, or a router's uptake of the plan.
 #[derive(Debug, Serialize, Deserialize)]
@@ -32,16 +33,16 @@ impl Component {
     }
 }
 
-pub fn components(snapshot: &Snapshot) -> Vec<Component> {
-    route_feeds(snapshot).chain(files(snapshot)).chain(exporters(snapshot)).chain(outputs(snapshot)).collect()
+pub fn components(view: &ControllerView) -> Vec<Component> {
+    route_feeds(view).chain(files(view)).chain(exporters(view)).chain(outputs(view)).collect()
 }
 
 fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-fn route_feeds(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
-    let mut feeds = Vec::from_iter(&snapshot.routes.feeds);
+fn route_feeds(view: &ControllerView) -> impl Iterator<Item = Component> {
+    let mut feeds = Vec::from_iter(&view.routes.feeds);
     feeds.sort_by_key(|feed| &feed.name);
     feeds.into_iter().map(|feed| {
         let is_away = feed.kind == "bmp" && !feed.connected;
@@ -50,7 +51,7 @@ fn route_feeds(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
         if let Some(sys_name) = feed.sys_name.as_ref().filter(|&sys_name| *sys_name != feed.name) {
             detail += &format!("; sysName {sys_name}");
         }
-        let mut unlinked = snapshot.routes.unlinked.iter().filter(|neighbor| neighbor.feed == feed.name);
+        let mut unlinked = view.routes.unlinked.iter().filter(|neighbor| neighbor.feed == feed.name);
         if let Some(largest) = unlinked.next() {
             detail += &format!("; on no link: {} (AS{})", largest.address, largest.asn);
             detail.extend(unlinked.next().map(|_| " and others"));
@@ -59,17 +60,17 @@ fn route_feeds(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
     })
 }
 
-fn files(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
-    snapshot.files.iter().filter_map(|files| {
-        let (settings, demand) = (&snapshot.settings, &snapshot.demand);
-        let is_stale = files.source == Source::Demand && demand.doubts.iter().any(|one| one.cause.name() == "stale");
+fn files(view: &ControllerView) -> impl Iterator<Item = Component> {
+    view.files.iter().filter_map(|files| {
+        let (settings, demand) = (&view.settings, &view.demand);
+        let is_stale = files.kind == FileKind::Demand && demand.doubts.iter().any(|one| one.cause == DoubtCause::Stale);
         let troubles = [(files.error.is_some(), "failing"), (files.loading, "loading"), (is_stale, "stale")];
-        let component = match files.source {
+        let component = match files.kind {
             // Dumps that loaded are feeds.
-            Source::Routes if !settings.routes.mrt.is_empty() && (files.loading || files.error.is_some()) => {
+            FileKind::Routes if !settings.routes.mrt.is_empty() && (files.loading || files.error.is_some()) => {
                 Component::new("route_files", "routes.mrt", &troubles, None, String::new())
             }
-            Source::Demand if !settings.demand.files.is_empty() => {
+            FileKind::Demand if !settings.demand.files.is_empty() => {
                 let detail = format!("{} left out", count(demand.bad_rows, "bad row"));
                 Component::new("demand_files", "demand.files", &troubles, demand.file_age_seconds, detail)
             }
@@ -79,23 +80,23 @@ fn files(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
     })
 }
 
-fn exporters(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
-    snapshot.demand.exporters.iter().map(|exporter| {
+fn exporters(view: &ControllerView) -> impl Iterator<Item = Component> {
+    view.demand.exporters.iter().map(|exporter| {
         let (detail, unscaled) = (count(exporter.records, "record"), exporter.unknown_rate_records);
         Component::new("flows", exporter.address, &[(exporter.silent, "silent")], Some(exporter.age_seconds), detail)
             .warn((unscaled > 0).then(|| format!("{} had no sampling rate", count(unscaled, "record"))))
     })
 }
 
-fn outputs(snapshot: &Snapshot) -> impl Iterator<Item = Component> {
-    let policies = snapshot.targets.iter().map(|target| {
+fn outputs(view: &ControllerView) -> impl Iterator<Item = Component> {
+    let policies = view.targets.iter().map(|target| {
         let troubles = [(target.error.is_some(), "failing"), (!target.current, "pending")];
         let age = target.last_published.map(|then| (unix_now() - then).max(0.0));
         let router = target.router.as_ref().map(|router| format!(" for {router}")).unwrap_or_default();
         Component::new("policy", &target.path, &troubles, age, format!("{} format{router}", target.format))
             .warn(target.error.clone())
     });
-    let routers = snapshot.scored.iter().flat_map(|scored| &scored.applied).map(|applied| {
+    let routers = view.scored.iter().flat_map(|scored| &scored.applied).map(|applied| {
         let name = if applied.router.is_empty() { "(unnamed)" } else { &applied.router };
         let detail = format!("{} of {} ranked routes show the plan", applied.as_planned, applied.routes);
         Component::new("router", name, &[(applied.as_planned < applied.routes, "pending")], None, detail)

@@ -17,7 +17,7 @@ use axum::routing::{any, get};
 use axum::{Json, Router};
 use serde_json::json;
 
-use super::Shared;
+use super::SharedView;
 use crate::planner::{Explanation, WhatIf, WhatIfQuestion, parse_address};
 pub use answer::{Answer, Policy};
 use error::ApiError;
@@ -47,7 +47,7 @@ struct Api {
     what_ifs: Gate,
 }
 
-pub(super) fn router(shared: Shared) -> Router {
+pub(super) fn router(shared: SharedView) -> Router {
     let unknown = any(|| async { ApiError::not_found("there is no such endpoint; /api/v1 lists them") });
     Router::new()
         .route("/api/v1", get(index))
@@ -71,17 +71,17 @@ async fn index() -> Response {
 
 async fn status(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     parameters.only([])?;
-    api.reads.answer(|snapshot| Ok(Status::new(snapshot))).await
+    api.reads.answer(|view| Ok(Status::new(view))).await
 }
 
 async fn plan(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     let page = parameters.page()?;
-    api.reads.answer(move |snapshot| plan::rankings(snapshot, page)).await
+    api.reads.answer(move |view| plan::rankings(view, page)).await
 }
 
 async fn scenarios(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     let page = parameters.page()?;
-    api.reads.answer(move |snapshot| Answer::new(snapshot, |scored| Ok(scenarios::list(snapshot, scored, page)))).await
+    api.reads.answer(move |view| Answer::new(view, |scored| Ok(scenarios::list(view, scored, page)))).await
 }
 
 async fn scenario(
@@ -91,29 +91,29 @@ async fn scenario(
 ) -> ApiResult {
     parameters.only([])?;
     let Path(failed) = failed.map_err(ApiError::bad_request)?;
-    api.reads.answer(move |snapshot| Answer::new(snapshot, |scored| scenarios::detail(snapshot, scored, &failed))).await
+    api.reads.answer(move |view| Answer::new(view, |scored| scenarios::detail(view, scored, &failed))).await
 }
 
 async fn heatmap(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     parameters.only([])?;
-    api.reads.answer(|snapshot| Answer::new(snapshot, |scored| Ok(scenarios::heatmap(scored)))).await
+    api.reads.answer(|view| Answer::new(view, |scored| Ok(scenarios::heatmap(scored)))).await
 }
 
 async fn explain(State(api): State<Api>, parameters: Parameters) -> ApiResult {
     let [address] = parameters.only(["address"])?;
     let address = address.ok_or_else(|| ApiError::bad_request("address: it is missing"))?;
     let address = parse_address(address).map_err(ApiError::bad_request)?;
-    let explained = move |snapshot: &_| {
-        Answer::new(snapshot, |scored| Ok(Explanation::new(scored, &answer::operating_state(snapshot), address)))
+    let explained = move |view: &_| {
+        Answer::new(view, |scored| Ok(Explanation::new(scored, &answer::operating_state(view), address)))
     };
     api.reads.answer(explained).await
 }
 
 async fn what_if(State(api): State<Api>, Parameters(terms): Parameters) -> ApiResult {
-    let supposed = move |snapshot: &_| {
-        Answer::new(snapshot, |scored| {
+    let supposed = move |view: &_| {
+        Answer::new(view, |scored| {
             let question = WhatIfQuestion::parse(&scored.posed.settings, &terms).map_err(ApiError::bad_request)?;
-            let now = answer::operating_state(snapshot);
+            let now = answer::operating_state(view);
             // One thread of its own: in the shared pool, the daemon's cycle would queue behind it.
             let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(ApiError::internal)?;
             pool.install(|| WhatIf::new(scored, &now, &question)).map_err(ApiError::internal)

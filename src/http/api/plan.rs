@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::ApiError;
 use super::answer::waiting_for;
 use super::parameters::Page;
-use crate::http::Snapshot;
+use crate::controller::ControllerView;
 use crate::model::Rankings;
 use crate::state::PlanSummary;
 
@@ -17,9 +17,9 @@ pub struct PlanPage {
     rankings: Rankings,
 }
 
-pub fn rankings(snapshot: &Snapshot, Page { offset, limit }: Page) -> Result<PlanPage, ApiError> {
-    let not_ready = || ApiError::not_ready(format!("there is no plan yet: {}", waiting_for(snapshot)));
-    let (plan, all) = snapshot.plan.clone().zip(snapshot.rankings.as_ref()).ok_or_else(not_ready)?;
+pub fn rankings(view: &ControllerView, Page { offset, limit }: Page) -> Result<PlanPage, ApiError> {
+    let not_ready = || ApiError::not_ready(format!("there is no plan yet: {}", waiting_for(view)));
+    let (plan, all) = view.plan.clone().zip(view.rankings.as_ref()).ok_or_else(not_ready)?;
     let rankings = all.iter().skip(offset).take(limit).map(|(&prefix, links)| (prefix, links.clone())).collect();
     Ok(PlanPage { plan, total: all.len(), offset, rankings })
 }

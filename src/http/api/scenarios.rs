@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::parameters::Page;
 use super::{ApiError, percent};
-use crate::http::Snapshot;
+use crate::controller::ControllerView;
 use crate::model::{Balance, Evaluation, LinkName, LinkSet, Outcome};
 use crate::planner::{ByPolicy, Figures, ScoredPlan, failed_links};
 use crate::solver::{Cause, ScenarioReport};
@@ -22,24 +22,24 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    fn new(snapshot: &Snapshot, scored: &ScoredPlan, scenario: usize) -> Scenario {
+    fn new(view: &ControllerView, scored: &ScoredPlan, scenario: usize) -> Scenario {
         let report = &scored.report.scenarios[scenario];
         Scenario {
             failed: report.failed.clone(),
             outcome: scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
             floor: report.floor,
             cause: report.cause.clone(),
-            why: why(snapshot, report),
+            why: why(view, report),
         }
     }
 }
 
 /// The solver blames any gap to the floor on itself, but the daemon may know better.
-fn why(snapshot: &Snapshot, report: &ScenarioReport) -> String {
+fn why(view: &ControllerView, report: &ScenarioReport) -> String {
     let limit = match report.cause {
-        Cause::Compromise { .. } if snapshot.plan.is_none() => "There is no plan yet",
-        Cause::Compromise { .. } if snapshot.hold.is_some() => "The plan is held, and may be out of date",
-        Cause::Compromise { .. } if !snapshot.controls.drained.is_empty() => "The plan avoids drained links",
+        Cause::Compromise { .. } if view.plan.is_none() => "There is no plan yet",
+        Cause::Compromise { .. } if view.hold.is_some() => "The plan is held, and may be out of date",
+        Cause::Compromise { .. } if !view.controls.drained.is_empty() => "The plan avoids drained links",
         _ => return report.cause.to_string(),
     };
     format!("{limit}; the floor is {}.", percent(report.floor.omega))
@@ -52,12 +52,11 @@ pub struct ScenarioList {
     scenarios: Vec<Scenario>,
 }
 
-pub fn list(snapshot: &Snapshot, scored: &ScoredPlan, Page { offset, limit }: Page) -> ScenarioList {
-    let outcomes = &snapshot.in_force(&scored.evaluations).outcomes;
+pub fn list(view: &ControllerView, scored: &ScoredPlan, Page { offset, limit }: Page) -> ScenarioList {
+    let outcomes = &view.in_force(&scored.evaluations).outcomes;
     let mut order: Vec<_> = outcomes.iter().map(Figures::of).enumerate().collect();
     order.sort_by(|(_, a), (_, b)| b.severity(a));
-    let scenarios =
-        order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(snapshot, scored, scenario));
+    let scenarios = order.iter().skip(offset).take(limit).map(|&(scenario, _)| Scenario::new(view, scored, scenario));
     ScenarioList { total: order.len(), offset, scenarios: scenarios.collect() }
 }
 
@@ -78,7 +77,7 @@ struct LinkLoad {
     utilization: ByPolicy<f64>,
 }
 
-pub fn detail(snapshot: &Snapshot, scored: &ScoredPlan, names: &str) -> Result<Detail, ApiError> {
+pub fn detail(view: &ControllerView, scored: &ScoredPlan, names: &str) -> Result<Detail, ApiError> {
     let (settings, problem) = (&scored.posed.settings, &scored.posed.problem);
     let named = failed_links(settings, names).map_err(ApiError::not_found)?;
     // A link that is down already is down in every scenario.
@@ -90,7 +89,7 @@ pub fn detail(snapshot: &Snapshot, scored: &ScoredPlan, names: &str) -> Result<D
             problem.network().label(failed)
         ))
     })?;
-    let found = Scenario::new(snapshot, scored, scenario);
+    let found = Scenario::new(view, scored, scenario);
     let links = problem.links().iter().enumerate().map(|(position, link)| {
         let load_bps = scored.evaluations.map(|evaluation| evaluation.outcomes[scenario].loads[position]);
         LinkLoad {

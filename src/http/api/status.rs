@@ -7,7 +7,7 @@ use super::exposure::Exposure;
 use super::health::{Component, components};
 use super::verdict::Verdict;
 use crate::clock::unix_now;
-use crate::http::{LinkView, Snapshot};
+use crate::controller::{ControllerView, LinkView};
 use crate::model::{Bps, LinkName};
 use crate::planner::{ByPolicy, Figures, ServiceState};
 use crate::solver::Summaries;
@@ -69,33 +69,36 @@ pub struct LinkStatus {
 }
 
 impl Status {
-    pub(super) fn new(snapshot: &Snapshot) -> Status {
-        let figures = snapshot.scored.as_ref().map(|scored| StatusFigures {
+    pub(super) fn new(view: &ControllerView) -> Status {
+        let figures = view.scored.as_ref().map(|scored| StatusFigures {
             scored_at: scored_at(scored),
             demand_bps: scored.posed.shares.routed_bps,
             unrouted_bps: scored.posed.shares.unrouted_bps,
             not_egress_bps: scored.posed.shares.not_egress_bps,
-            now: match &snapshot.live {
+            now: match &view.live {
                 Some(live) => live.outcomes.map(Figures::of),
                 None => scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
             },
             exposure: Exposure::all(scored),
             summary: scored.report.summary,
         });
-        let links: Vec<_> = snapshot.links.iter().map(|link| LinkStatus::new(link, snapshot)).collect();
+        let links: Vec<_> = view.links.iter().map(|link| LinkStatus::new(link, view)).collect();
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             time: unix_now(),
-            verdict: Verdict::new(snapshot, figures.as_ref().map_or(&[], |figures| &figures.exposure)),
-            caveats: caveats(snapshot).into_iter().chain(further_caveats(snapshot, &links, figures.as_ref())).collect(),
-            policy_in_force: Policy::in_force(snapshot),
-            ready: snapshot.ready,
-            stuck: snapshot.stuck,
-            frozen: snapshot.controls.frozen,
-            hold: snapshot.hold.as_ref().map(|hold| Held { cause: hold.cause.to_owned(), detail: hold.detail.clone() }),
-            plan: snapshot.plan.clone(),
-            history: snapshot.history.iter().rev().take(RECENT_PLANS).cloned().collect(),
-            health: components(snapshot),
+            verdict: Verdict::new(view, figures.as_ref().map_or(&[], |figures| &figures.exposure)),
+            caveats: caveats(view).into_iter().chain(further_caveats(view, &links, figures.as_ref())).collect(),
+            policy_in_force: Policy::in_force(view),
+            ready: view.ready,
+            stuck: view.stuck,
+            frozen: view.controls.frozen,
+            hold: view
+                .hold
+                .as_ref()
+                .map(|hold| Held { cause: hold.cause.name().to_owned(), detail: hold.detail.clone() }),
+            plan: view.plan.clone(),
+            history: view.history.iter().rev().take(RECENT_PLANS).cloned().collect(),
+            health: components(view),
             figures,
             links,
         }
@@ -103,10 +106,10 @@ impl Status {
 }
 
 /// What matters to the whole border, beyond what every answer says.
-fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&StatusFigures>) -> Vec<String> {
+fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<&StatusFigures>) -> Vec<String> {
     let list = |label: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{label}: {}.", names.join(", ")));
     let named = |is: fn(&LinkStatus) -> bool| links.iter().filter(|link| is(link)).map(|link| &*link.name).collect();
-    let uptake = uptake(snapshot).filter(|(shown, routes)| shown < routes);
+    let uptake = uptake(view).filter(|(shown, routes)| shown < routes);
     let unrouted = figures.filter(|figures| figures.unrouted_bps > figures.demand_bps / 100.0);
     let caveats = [
         list("Down", named(|link| link.state == "down")),
@@ -114,15 +117,15 @@ fn further_caveats(snapshot: &Snapshot, links: &[LinkStatus], figures: Option<&S
         list("Drained", named(|link| link.drained)),
         uptake.map(|(shown, routes)| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
         unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
-        snapshot.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
-        snapshot.counters.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
+        view.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
+        view.counters.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
     ];
     caveats.into_iter().flatten().collect()
 }
 
 impl LinkStatus {
-    fn new(link: &LinkView, snapshot: &Snapshot) -> LinkStatus {
-        let is_in_doubt = snapshot.routes.doubt.is_some() || snapshot.files.iter().any(|files| files.loading);
+    fn new(link: &LinkView, view: &ControllerView) -> LinkStatus {
+        let is_in_doubt = view.routes.doubt.is_some() || view.files.iter().any(|files| files.loading);
         let state = match () {
             () if link.routes == [0, 0] && is_in_doubt => "unknown",
             () if !link.up => "down",

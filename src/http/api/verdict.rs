@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::{is_of_earlier_plan, is_unpublished, operating_state, uptake, waiting_for};
 use super::exposure::{Exposure, Worst};
-use crate::http::Snapshot;
+use crate::controller::{ControllerView, HoldCause};
 use crate::model::Bps;
 use crate::planner::{Figures, ScoredPlan};
 
 /// Holds under which routes and demand are still to be trusted.
-const SOUND_HOLDS: [&str; 3] = ["link_change", "frozen", "state"];
+const SOUND_HOLDS: [HoldCause; 3] = [HoldCause::LinkChange, HoldCause::Frozen, HoldCause::State];
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Verdict {
@@ -35,30 +35,30 @@ pub fn percent(utilization: f64) -> String {
 }
 
 impl Verdict {
-    pub(super) fn new(snapshot: &Snapshot, exposure: &[Exposure]) -> Verdict {
+    pub(super) fn new(view: &ControllerView, exposure: &[Exposure]) -> Verdict {
         let unknown = |headline: &str, detail| Verdict { level: Level::Unknown, headline: headline.to_owned(), detail };
-        let Some(scored) = &snapshot.scored else {
-            return unknown("No figures yet", format!("Waiting: {}.", waiting_for(snapshot)));
+        let Some(scored) = &view.scored else {
+            return unknown("No figures yet", format!("Waiting: {}.", waiting_for(view)));
         };
-        let last = |headline| unknown(headline, format!("On the last figures: {}", comparison(snapshot, scored)));
-        if snapshot.stuck {
+        let last = |headline| unknown(headline, format!("On the last figures: {}", comparison(view, scored)));
+        if view.stuck {
             return last("Cannot tell: the planner is stuck");
         }
-        if snapshot.hold.as_ref().is_some_and(|hold| !SOUND_HOLDS.contains(&hold.cause)) {
+        if view.hold.as_ref().is_some_and(|hold| !SOUND_HOLDS.contains(&hold.cause)) {
             return last("Cannot tell: routes or demand are in doubt");
         }
-        let down = operating_state(snapshot).down;
-        let mut verdict = match failing_now(snapshot) {
-            Some(headline) => Verdict { level: Level::Failing, headline, detail: comparison(snapshot, scored) },
+        let down = operating_state(view).down;
+        let mut verdict = match failing_now(view) {
+            Some(headline) => Verdict { level: Level::Failing, headline, detail: comparison(view, scored) },
             None if !scored.link_set(&down).is_empty() => return last("A link has just failed; scoring again"),
-            None if is_of_earlier_plan(snapshot) => return last("The plan has just changed; scoring again"),
+            None if is_of_earlier_plan(view) => return last("The plan has just changed; scoring again"),
             None => {
-                let (level, headline) = outlook(snapshot, scored, exposure, !down.is_empty());
-                Verdict { level, headline, detail: comparison(snapshot, scored) }
+                let (level, headline) = outlook(view, scored, exposure, !down.is_empty());
+                Verdict { level, headline, detail: comparison(view, scored) }
             }
         };
         // Feeds lag behind a change, so a few missing routes are only a caveat.
-        let is_missing = is_unpublished(snapshot) || uptake(snapshot).is_some_and(|(shown, all)| shown * 2 < all);
+        let is_missing = is_unpublished(view) || uptake(view).is_some_and(|(shown, all)| shown * 2 < all);
         if verdict.level == Level::Safe && is_missing {
             verdict.level = Level::Unknown;
             verdict.headline += ", once routers have the plan";
@@ -67,9 +67,9 @@ impl Verdict {
     }
 }
 
-fn failing_now(snapshot: &Snapshot) -> Option<String> {
-    let live = snapshot.live.as_ref()?;
-    let outcome = snapshot.in_force(&live.outcomes);
+fn failing_now(view: &ControllerView) -> Option<String> {
+    let live = view.live.as_ref()?;
+    let outcome = view.in_force(&live.outcomes);
     let utilizations = live.links.iter().zip(&outcome.loads).map(|(link, load)| (&link.name, load / link.capacity));
     let (fullest, _) = utilizations.max_by(|a, b| a.1.total_cmp(&b.1))?;
     let figures = Figures::of(outcome);
@@ -79,9 +79,9 @@ fn failing_now(snapshot: &Snapshot) -> Option<String> {
     figures.strands().then(|| format!("{} has no route now", Bps(figures.unreachable_bps)))
 }
 
-fn outlook(snapshot: &Snapshot, scored: &ScoredPlan, exposure: &[Exposure], some_down: bool) -> (Level, String) {
+fn outlook(view: &ControllerView, scored: &ScoredPlan, exposure: &[Exposure], some_down: bool) -> (Level, String) {
     let more = if some_down { " more" } else { "" };
-    let harm = |kind: &Exposure| harm(snapshot.in_force(&kind.outcome));
+    let harm = |kind: &Exposure| harm(view.in_force(&kind.outcome));
     // Losing a router is one failure too, so the claim must then be narrower.
     let link = if exposure.iter().any(|kind| kind.failures.is_none() && harm(kind).is_some()) { " link" } else { "" };
     let safe_against = |failures: usize| match failures {
@@ -121,12 +121,12 @@ fn harm(worst: &Worst) -> Option<&'static str> {
 }
 
 /// The plan against BGP alone, in the worst scenario.
-fn comparison(snapshot: &Snapshot, scored: &ScoredPlan) -> String {
+fn comparison(view: &ControllerView, scored: &ScoredPlan) -> String {
     let summary = scored.report.summary;
     let [robust, default] = [summary.robust, summary.default].map(|policy| percent(policy.worst.omega));
-    if snapshot.plan.is_none() {
+    if view.plan.is_none() {
         format!("At worst the busiest link reaches {default} with BGP alone.")
-    } else if snapshot.settings.policies.is_empty() {
+    } else if view.settings.policies.is_empty() {
         format!("At worst the busiest link reaches {default} with BGP alone; the plan would make that {robust}.")
     } else {
         format!("At worst the busiest link reaches {robust} with the plan, against {default} with BGP alone.")

@@ -5,26 +5,26 @@ use std::collections::BTreeMap;
 use prometheus::Result;
 
 use super::{Exposition, flag};
+use crate::controller::ControllerView;
 use crate::demand::ExporterStatus;
-use crate::http::Snapshot;
 use crate::routes::FeedStatus;
 
-pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
-    let files = &snapshot.files;
-    let failing = files.iter().map(|files| ([files.source.name()], flag(files.error.is_some())));
+pub(super) fn add(page: &Exposition, view: &ControllerView) -> Result<()> {
+    let files = &view.files;
+    let failing = files.iter().map(|files| ([files.kind.name()], flag(files.error.is_some())));
     page.gauges("file_refused", "1 while a file of this source is refused.", ["source"], failing)?;
-    let refusals = files.iter().map(|files| ([files.source.name()], files.refusals as f64));
+    let refusals = files.iter().map(|files| ([files.kind.name()], files.refusals as f64));
     page.counters("file_errors_total", "Times that a source's files were refused.", ["source"], refusals)?;
-    add_routes(page, snapshot)?;
-    add_demand(page, snapshot)
+    add_routes(page, view)?;
+    add_demand(page, view)
 }
 
 fn by_cause(counts: &BTreeMap<&'static str, u64>) -> impl Iterator<Item = ([&'static str; 1], f64)> {
     counts.iter().map(|(&cause, &count)| ([cause], count as f64))
 }
 
-fn add_routes(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
-    let routes = &snapshot.routes;
+fn add_routes(page: &Exposition, view: &ControllerView) -> Result<()> {
+    let routes = &view.routes;
     page.gauge("routes", "Routes held.", routes.routes as f64)?;
     page.counters("route_errors_total", "Bad input from route feeds.", ["cause"], by_cause(&routes.errors))?;
     let series =
@@ -57,8 +57,8 @@ fn add_routes(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     )
 }
 
-fn add_demand(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
-    let demand = &snapshot.demand;
+fn add_demand(page: &Exposition, view: &ControllerView) -> Result<()> {
+    let demand = &view.demand;
     page.gauge("demand_file_age_seconds", "Time since the demand files changed.", demand.file_age_seconds)?;
     page.gauge("demand_bad_rows", "Rows skipped in the demand files.", demand.bad_rows as f64)?;
     page.counters("demand_file_errors_total", "Refused demand files.", ["cause"], by_cause(&demand.file_errors))?;

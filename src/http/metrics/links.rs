@@ -4,12 +4,12 @@ use prometheus::Result;
 
 use super::scenarios::FIGURES;
 use super::{Exposition, flag};
-use crate::http::{LinkView, Snapshot};
+use crate::controller::{ControllerView, LinkView};
 use crate::model::Family;
 use crate::planner::ServiceState;
 
-pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
-    let links = &snapshot.links;
+pub(super) fn add(page: &Exposition, view: &ControllerView) -> Result<()> {
+    let links = &view.links;
     let by_link = |name: &str, help: &str, read: &dyn Fn(&LinkView) -> Option<f64>| {
         page.gauges(name, help, ["link"], links.iter().filter_map(|link| Some(([&*link.name], read(link)?))))
     };
@@ -26,7 +26,7 @@ pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
         link.measured_utilization
     })?;
     by_link("link_prediction_error", "Measured minus predicted utilisation, under the policy in force.", &|link| {
-        Some(link.measured_utilization? - snapshot.in_force(link.utilization.as_ref()?))
+        Some(link.measured_utilization? - view.in_force(link.utilization.as_ref()?))
     })?;
     by_family("link_routes", "Prefixes available over the link now.", &|link, family| link.routes[family] as f64)?;
     by_family("link_in_service", "1 if new plans may use the link for this family.", &|link, family| {
@@ -38,7 +38,7 @@ pub(super) fn add(page: &Exposition, snapshot: &Snapshot) -> Result<()> {
     });
     page.gauges("link_utilization", "The link's predicted utilisation now.", ["link", "policy"], predicted)?;
     for (name, meaning, read) in FIGURES {
-        let outcomes = snapshot.live.iter().flat_map(|live| live.outcomes.labelled());
+        let outcomes = view.live.iter().flat_map(|live| live.outcomes.labelled());
         let series = outcomes.map(|(policy, outcome)| ([policy], read(outcome)));
         page.gauges(
             &format!("live_{name}"),

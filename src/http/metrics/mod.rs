@@ -7,15 +7,15 @@ mod scenarios;
 
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
-use super::Snapshot;
+use crate::controller::ControllerView;
 
-pub fn render(snapshot: &Snapshot) -> Result<String> {
+pub fn render(view: &ControllerView) -> Result<String> {
     let page = Exposition(Registry::new_custom(Some("evenkeel".to_owned()), None)?);
-    planner::add(&page, snapshot)?;
-    links::add(&page, snapshot)?;
-    inputs::add(&page, snapshot)?;
-    if let Some(scored) = &snapshot.scored {
-        scenarios::add(&page, scored, &snapshot.settings)?;
+    planner::add(&page, view)?;
+    links::add(&page, view)?;
+    inputs::add(&page, view)?;
+    if let Some(scored) = &view.scored {
+        scenarios::add(&page, scored, &view.settings)?;
     }
     TextEncoder::new().encode_to_string(&page.0.gather())
 }

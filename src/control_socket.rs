@@ -1,4 +1,6 @@
-//! Both ends of the control socket.
+//! Both ends of the Unix socket that carries the operator's orders. File permissions are the only access control.
+//!
+//! A connection carries one line of JSON each way.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufReader, Write};
@@ -15,7 +17,7 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::timeout;
 
-use super::{Order, Reply};
+use crate::controller::{Order, Reply};
 
 const FILE_NAME: &str = "control.sock";
 const MAX_ORDER_BYTES: u64 = 4096;

@@ -1,0 +1,75 @@
+//! The latest figures: the last cycle's, and the loads with the links that have failed since.
+
+use std::sync::Arc;
+
+use super::{Action, Controller};
+use crate::model::LinkSet;
+use crate::planner::{LiveLoads, ObservedDefaults, ScoredPlan};
+
+#[derive(Default)]
+pub(super) struct LatestFigures {
+    pub scored: Option<Arc<ScoredPlan>>,
+    pub live: Option<LiveLoads>,
+    /// What `live` is, or is about to be, worked out from.
+    live_basis: Option<LoadsJob>,
+    pub observed_defaults: Arc<ObservedDefaults>,
+    unrouted_warned_bps: f64,
+}
+
+/// Works out the loads under a failure that is no scenario.
+#[derive(Clone)]
+pub struct LoadsJob {
+    scored: Arc<ScoredPlan>,
+    failed: LinkSet,
+}
+
+pub struct WorkedOutLoads(LoadsJob, LiveLoads);
+
+impl LoadsJob {
+    pub fn run(self) -> WorkedOutLoads {
+        let loads = self.scored.under(self.failed);
+        WorkedOutLoads(self, loads)
+    }
+}
+
+impl PartialEq for LoadsJob {
+    fn eq(&self, other: &LoadsJob) -> bool {
+        Arc::ptr_eq(&self.scored, &other.scored) && self.failed == other.failed
+    }
+}
+
+impl LatestFigures {
+    pub fn take_scored(&mut self, scored: Arc<ScoredPlan>) {
+        // Only when it appears or doubles; the metric has the running figure.
+        if scored.posed.warn_of_unrouted(self.unrouted_warned_bps * 2.0) {
+            self.unrouted_warned_bps = scored.posed.shares.unrouted_bps;
+        }
+        self.scored = Some(scored);
+    }
+
+    pub fn take_loads(&mut self, WorkedOutLoads(job, loads): WorkedOutLoads) {
+        if self.live_basis.as_ref() == Some(&job) {
+            self.live = Some(loads);
+        }
+    }
+}
+
+impl Controller {
+    /// A failure shows at once from the last scored plan, long before a cycle has scored the new routes.
+    pub(super) fn refresh_live_loads(&mut self) {
+        let Some(scored) = self.figures.scored.clone() else { return };
+        let links = self.settings.links.iter().zip(&self.links.availability);
+        let down = links.filter(|(_, families)| !families.contains(&true)).map(|(link, _)| &link.name);
+        // While a feed is away or loading, nothing is known to have failed.
+        let is_known = !self.inputs.is_loading_files() && self.inputs.routes.doubt.is_none();
+        let job = LoadsJob { failed: if is_known { scored.link_set(down) } else { LinkSet::EMPTY }, scored };
+        if self.figures.live_basis.as_ref() == Some(&job) {
+            return;
+        }
+        self.figures.live_basis = Some(job.clone());
+        match job.scored.foreseen(job.failed) {
+            Some(loads) => self.figures.live = Some(loads),
+            None => self.actions.push(Action::WorkOutLoads(job)),
+        }
+    }
+}

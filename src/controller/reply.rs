@@ -1,0 +1,92 @@
+//! What the operator is told after an order.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Hold;
+use super::cycle::PlanBasis;
+use crate::model::{Plan, Rankings, Summary};
+use crate::planner::{DrainRemainder, PlanDifference, PosedProblem};
+use crate::policy::TargetStatus;
+use crate::solver::evaluate;
+use crate::state::PlanSummary;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Reply {
+    /// The order is wholly in force.
+    pub ok: bool,
+    pub message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next: Option<NextPlan>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub remainder: Option<DrainRemainder>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub history: Option<Vec<PlanSummary>>,
+}
+
+/// The plan that would be adopted now, against the published one.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NextPlan {
+    pub difference: PlanDifference,
+    pub published: Summary,
+    pub next: Summary,
+}
+
+impl Reply {
+    pub fn done(message: impl Display) -> Reply {
+        Reply { ok: true, message: message.to_string(), ..Reply::default() }
+    }
+
+    pub fn failed(message: impl Display) -> Reply {
+        Reply { ok: false, ..Reply::done(message) }
+    }
+
+    pub fn unsaved(error: &impl Display) -> Reply {
+        Reply::failed(format!("in force, but it will not survive a restart: {error}"))
+    }
+
+    pub fn history(plans: &[PlanSummary]) -> Reply {
+        Reply { history: Some(plans.to_vec()), ..Reply::done("") }
+    }
+
+    pub fn neutral() -> Reply {
+        Reply::done("Neutral: no prefix is steered, until `evenkeel resume`.")
+    }
+
+    /// An order is not done while a target has failed to take it.
+    pub fn unless_publishing_failed(self, targets: &[TargetStatus]) -> Reply {
+        let failure = |target: &TargetStatus| Some(format!("{}: {}", target.path, target.error.as_ref()?));
+        let failures: Vec<String> = targets.iter().filter_map(failure).collect();
+        if !self.ok || failures.is_empty() {
+            return self;
+        }
+        Reply { ok: false, message: format!("recorded, but publishing failed: {}", failures.join("; ")), ..self }
+    }
+}
+
+/// Works out the answer to `diff`.
+pub struct DiffJob {
+    pub(super) posed: Arc<PosedProblem>,
+    pub(super) basis: PlanBasis,
+    pub(super) hold: Option<Hold>,
+}
+
+impl DiffJob {
+    pub fn run(self) -> Reply {
+        let proposal = match self.basis.propose(&self.posed) {
+            Ok(proposal) => proposal,
+            Err(hold) => return Reply::failed(format!("there is no next plan: {}", hold.detail)),
+        };
+        let (problem, current) = (&self.posed.problem, self.basis.current.unwrap_or_default());
+        let score = |rankings: &Rankings| evaluate(problem, &Plan::from_names(problem, rankings)).summary();
+        let next = NextPlan {
+            difference: PlanDifference::between(&current, &proposal.rankings, Some(problem)),
+            published: score(&current),
+            next: score(&proposal.rankings),
+        };
+        let message = self.hold.map_or(String::new(), |hold| format!("The policy is held: {}.", hold.detail));
+        Reply { next: Some(next), ..Reply::done(message) }
+    }
+}

@@ -1,4 +1,4 @@
-//! The operator's controls: `diff`, `history`, `freeze`, `resume`, `rollback`, `neutral`, `drain` and `undrain`.
+//! The operator's controls: `diff`, `history`, `freeze`, `resume`, `rollback`, `neutral`, `drain`, `undrain` and `retire`.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -41,6 +41,8 @@ pub enum ControlCommand {
     Drain(LinkArgs),
     /// Use a drained link again
     Undrain(LinkArgs),
+    /// Take a removed or renamed link's entry point out of the policies, once no router calls it
+    Retire(LinkArgs),
 }
 
 #[derive(clap::Args)]
@@ -70,6 +72,7 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
         ControlCommand::Neutral(target) => (Order::Neutral, target),
         ControlCommand::Drain(LinkArgs { link, target }) => (Order::Drain { link: link.into() }, target),
         ControlCommand::Undrain(LinkArgs { link, target }) => (Order::Undrain { link: link.into() }, target),
+        ControlCommand::Retire(LinkArgs { link, target }) => (Order::Retire { link: link.into() }, target),
     };
     let settings = || Settings::load(&target.settings.config);
     let state_dir = match &target.state_dir {
@@ -89,14 +92,16 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
 
 fn neutral_without_daemon(settings: &Settings) -> Result<Reply, Failure> {
     let (store, mut stored) = Store::open(&settings.state_dir).map_err(Failure::other)?;
+    stored.follow_settings(settings);
     stored.controls.frozen = true;
     let plan = stored.next_plan(Arc::default(), Reason::Neutral, None, unix_now());
     let saved = store.save(Some(&stored.controls), Some(&plan));
-    let reply = saved.map_or_else(|error| Reply::unsaved(&error), |()| Reply::neutral());
+    let reply = saved.map_or_else(|error| Reply::neutral().but_unsaved(&error), |()| Reply::neutral());
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::other)?;
+    let former_links = stored.controls.roster.former.into();
     Ok(runtime.block_on(async {
         let publisher = Publisher::start(settings);
-        publisher.publish(Publication::of(Arc::default()), true);
+        publisher.publish(Publication { former_links, ..Publication::of(Arc::default()) }, true);
         publisher.settled().await;
         let reply = reply.unless_publishing_failed(&publisher.status());
         publisher.shutdown().await;

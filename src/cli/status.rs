@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::client::{Client, READ_PATIENCE, Request, remarks};
 use super::output::table;
 use super::{Failure, Format};
-use crate::http::api::{Exposure, Policy, Status, percent};
+use crate::http::api::{Exposure, Status, percent};
 use crate::model::Bps;
 use crate::text::printable;
 
@@ -24,17 +24,17 @@ fn describe(status: &Status) -> String {
     if let Some(figures) = &status.figures {
         parts[0] +=
             &format!("{} of demand, scored {}.\n", Bps(figures.demand_bps), ago(status.time - figures.scored_at));
-        parts.extend((!figures.exposure.is_empty()).then(|| exposure(&figures.exposure, status.policy_in_force)));
+        parts.extend((!figures.exposure.is_empty()).then(|| exposure(&figures.exposure)));
     }
     parts.extend([links(status), health(status)]);
     parts.join("\n")
 }
 
-fn exposure(kinds: &[Exposure], in_force: Policy) -> String {
-    let rows = kinds.iter().map(|Exposure { failures, scenarios, floor_omega, outcome }| {
-        let worst = if in_force == Policy::Robust { &outcome.robust } else { &outcome.default };
+fn exposure(kinds: &[Exposure]) -> String {
+    let rows = kinds.iter().map(|Exposure { failures, scenarios, floor_omega, outcome, actual: worst, .. }| {
         [
             failures.map_or("router or group".to_owned(), |failures| failures.to_string()),
+            percent(worst.omega),
             percent(outcome.default.omega),
             percent(outcome.robust.omega),
             percent(*floor_omega),
@@ -43,7 +43,7 @@ fn exposure(kinds: &[Exposure], in_force: Policy) -> String {
             worst.worst.join("+"),
         ]
     });
-    table(["failures", ">default ω", ">robust ω", ">floor ω", ">overload", ">strand", "worst"], rows)
+    table(["failures", ">actual ω", ">default ω", ">robust ω", ">floor ω", ">overload", ">strand", "worst"], rows)
 }
 
 fn links(status: &Status) -> String {
@@ -54,6 +54,7 @@ fn links(status: &Status) -> String {
             link.router.clone().unwrap_or_else(|| "-".to_owned()),
             link.state.replace('_', " ") + if link.drained { ", drained" } else { "" },
             Bps(link.capacity_bps).to_string(),
+            optional(link.actual_utilization),
             optional(link.utilization.map(|utilization| utilization.default)),
             optional(link.utilization.map(|utilization| utilization.robust)),
             optional(link.measured_utilization),
@@ -61,7 +62,10 @@ fn links(status: &Status) -> String {
             link.ipv6_routes.to_string(),
         ]
     });
-    table(["link", "router", "state", ">capacity", ">default", ">robust", ">measured", ">IPv4", ">IPv6"], rows)
+    table(
+        ["link", "router", "state", ">capacity", ">actual", ">default", ">robust", ">measured", ">IPv4", ">IPv6"],
+        rows,
+    )
 }
 
 fn health(status: &Status) -> String {

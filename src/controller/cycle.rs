@@ -1,29 +1,46 @@
-//! One cycle, as a job: pose the problem, propose a plan, and score it. It changes nothing.
+//! One cycle, as a job: pose the problem, find the next rankings, and score them. It changes nothing.
 
 use std::collections::BTreeSet;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::{Hold, HoldCause};
 use crate::clock::Moment;
 use crate::demand::{DemandSnapshot, Doubt, DoubtCause};
-use crate::model::{LinkName, Rankings};
-use crate::planner::{LinksByFamily, ObservedDefaults, PosedProblem, Proposal, RoutesAndDemand, ScoredPlan, propose};
+use crate::model::{Bps, LinkName, LinkSet, Rankings};
+use crate::planner::{
+    Delivered, ObservedDefaults, PosedProblem, Proposal, ReliefScope, RoutesAndDemand, ScoredPlan, propose, relieve,
+};
 use crate::routes::RouteSnapshot;
 use crate::settings::Settings;
+
+/// Demand of this many times all links' capacity is a fault of units or sampling, not traffic.
+const IMPLAUSIBLE_LOAD: f64 = 10.0;
+
+/// How much a cycle may change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Mandate {
+    /// Nothing: it only scores the current plan.
+    Score,
+    /// What it takes to carry out a drain, or to end a present overload.
+    Relieve,
+    Plan,
+}
 
 /// What the solver starts from.
 #[derive(Clone)]
 pub(super) struct PlanBasis {
     pub current: Option<Arc<Rankings>>,
     pub drained: BTreeSet<LinkName>,
-    pub usable: LinksByFamily,
+    pub scope: ReliefScope,
 }
 
 impl PlanBasis {
     /// `present` has every link with routes, also those that are back but not yet trusted.
     pub fn propose(&self, present: &PosedProblem) -> Result<Proposal, Hold> {
-        if self.usable.iter().zip(present.usable).any(|(&usable, present)| !(usable - present).is_empty()) {
+        let usable = self.scope.in_service;
+        if usable.iter().zip(present.usable).any(|(&usable, present)| !(usable - present).is_empty()) {
             return Err(Hold::new(HoldCause::LinkChange, "a link has just come or gone"));
         }
         if present.shares.routed_bps <= 0.0 {
@@ -33,24 +50,37 @@ impl PlanBasis {
             ));
         }
         let current = self.current.as_deref();
-        if self.usable == present.usable {
-            return Ok(propose(present, current, &self.drained)?);
+        let mut proposal = if usable == present.usable {
+            propose(present, current, &self.drained)?
+        } else {
+            let steered = self.current.clone().unwrap_or_default();
+            let trusted = PosedProblem::new(present.settings.clone(), present.inputs.clone(), usable, &steered)?;
+            propose(&trusted, current, &self.drained)?
+        };
+        // Calm may have held back what an overload needs.
+        if let Some(relieved) = current.and_then(|_| self.relieve(present, &proposal.rankings)) {
+            proposal.rankings = relieved;
+            proposal.improved = true;
         }
-        let steered = self.current.clone().unwrap_or_default();
-        let trusted = PosedProblem::new(present.settings.clone(), present.inputs.clone(), self.usable, &steered)?;
-        Ok(propose(&trusted, current, &self.drained)?)
+        Ok(proposal)
+    }
+
+    fn relieve(&self, present: &PosedProblem, rankings: &Rankings) -> Option<Arc<Rankings>> {
+        relieve(present, rankings, &self.drained, self.scope).map(Arc::new)
     }
 }
 
 pub struct Cycle {
     pub(super) epoch: u64,
+    pub(super) mandate: Mandate,
     pub(super) settings: Arc<Settings>,
+    pub(super) basis: PlanBasis,
+    pub(super) delivered: Delivered,
+    pub(super) gone: LinkSet,
+    pub(super) gone_exporters: Vec<IpAddr>,
     pub(super) observed_defaults: Arc<ObservedDefaults>,
     /// When a link last failed or returned.
     pub(super) disturbed: Option<Instant>,
-    pub(super) basis: PlanBasis,
-    /// Why this cycle only scores the current plan.
-    pub(super) hold: Option<Hold>,
 }
 
 /// The snapshot that a cycle works on.
@@ -65,30 +95,59 @@ pub struct CycleInputs {
 pub struct CycleResult {
     pub(super) epoch: u64,
     pub(super) observed_defaults: Arc<ObservedDefaults>,
-    /// The proposal scored, or else the current plan. `None` if there is nothing to score on.
+    /// The next rankings scored, which may be the current ones. `None` if there is nothing to score on.
     pub(super) scored: Option<Arc<ScoredPlan>>,
-    pub(super) proposal: Result<Proposal, Hold>,
+    pub(super) finding: Finding,
+    /// What the cycle found in its way, beyond what the controller knew.
+    pub(super) hold: Option<Hold>,
+}
+
+/// Where the next rankings come from.
+pub(super) enum Finding {
+    Planned(Proposal),
+    Relieved(Arc<Rankings>),
+    Kept,
 }
 
 impl Cycle {
-    pub fn run(mut self, inputs: CycleInputs) -> CycleResult {
-        let doubt = inputs.doubts.first();
-        let lacks_demand =
-            doubt.is_some_and(|doubt| matches!(doubt.cause, DoubtCause::NoDemand | DoubtCause::WarmingUp));
-        let hold = self.hold.take().or(doubt.map(Hold::from));
+    pub fn run(mut self, mut snapshot: CycleInputs) -> CycleResult {
+        snapshot.doubts.retain(|doubt| !doubt.is_about(&self.gone_exporters));
+        let doubt = snapshot.doubts.first().map(Hold::from);
+        let lacks_demand = snapshot
+            .doubts
+            .first()
+            .is_some_and(|doubt| matches!(doubt.cause, DoubtCause::NoDemand | DoubtCause::WarmingUp));
         let current = self.basis.current.clone().unwrap_or_default();
-        let inputs = Arc::new(self.attribute_demand(inputs, &current));
-        let posed = PosedProblem::new(self.settings.clone(), inputs.clone(), inputs.routes.links(), &current);
-        let (scored, proposal) = match (hold, posed) {
-            (Some(hold), _) if lacks_demand => (None, Err(hold)),
-            (hold, Err(error)) => (None, Err(hold.unwrap_or(error.into()))),
-            (hold, Ok(posed)) => {
-                let proposal = hold.map_or_else(|| self.basis.propose(&posed), Err);
-                let rankings = proposal.as_ref().map_or(current, |proposal| proposal.rankings.clone());
-                (Some(Arc::new(ScoredPlan::new(Arc::new(posed), rankings))), proposal)
+        let inputs = Arc::new(self.attribute_demand(snapshot, &current));
+        let present = inputs.routes.links().map(|links| links - self.gone);
+        let (scored, finding, hold) = match PosedProblem::new(self.settings.clone(), inputs, present, &current) {
+            Ok(_) if lacks_demand => (None, Finding::Kept, doubt),
+            Err(error) => (None, Finding::Kept, doubt.or(Some(error.into()))),
+            Ok(posed) => {
+                let (finding, hold) = self.decide(&posed, doubt.or_else(|| implausible_demand(&posed)));
+                let rankings = match &finding {
+                    Finding::Planned(Proposal { rankings, .. }) | Finding::Relieved(rankings) => rankings.clone(),
+                    Finding::Kept => current,
+                };
+                let scored = ScoredPlan::new(Arc::new(posed), rankings).on_routers(&self.delivered);
+                (Some(Arc::new(scored)), finding, hold)
             }
         };
-        CycleResult { epoch: self.epoch, observed_defaults: self.observed_defaults, scored, proposal }
+        CycleResult { epoch: self.epoch, observed_defaults: self.observed_defaults, scored, finding, hold }
+    }
+
+    fn decide(&self, posed: &PosedProblem, doubt: Option<Hold>) -> (Finding, Option<Hold>) {
+        let mut hold = doubt;
+        if self.mandate == Mandate::Plan && hold.is_none() {
+            match self.basis.propose(posed) {
+                Ok(proposal) => return (Finding::Planned(proposal), None),
+                Err(obstacle) => hold = Some(obstacle),
+            }
+        }
+        let mandate = hold.as_ref().map_or(self.mandate, |hold| hold.mandate.min(self.mandate));
+        let current = self.basis.current.as_ref().filter(|_| mandate >= Mandate::Relieve);
+        let relieved = current.and_then(|current| self.basis.relieve(posed, current).filter(|new| new != current));
+        (relieved.map_or(Finding::Kept, Finding::Relieved), hold)
     }
 
     fn attribute_demand(&mut self, snapshot: CycleInputs, current: &Rankings) -> RoutesAndDemand {
@@ -105,4 +164,17 @@ impl Cycle {
             defaults.update(observed, demand.observed_over, steered, self.disturbed, taken_at.instant).clone();
         inputs
     }
+}
+
+fn implausible_demand(posed: &PosedProblem) -> Option<Hold> {
+    let capacity: f64 = posed.settings.links.iter().map(|link| link.capacity.0).sum();
+    let demand = posed.shares.routed_bps;
+    (demand > capacity * IMPLAUSIBLE_LOAD).then(|| {
+        let advice = "check its unit, the sampling rates and each link's `capacity`";
+        let (demand, capacity) = (Bps(demand), Bps(capacity));
+        Hold::new(
+            HoldCause::Implausible,
+            format!("demand is {demand}, but all links together carry {capacity}; {advice}"),
+        )
+    })
 }

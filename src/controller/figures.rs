@@ -58,11 +58,8 @@ impl Controller {
     /// A failure shows at once from the last scored plan, long before a cycle has scored the new routes.
     pub(super) fn refresh_live_loads(&mut self) {
         let Some(scored) = self.figures.scored.clone() else { return };
-        let links = self.settings.links.iter().zip(&self.links.availability);
-        let down = links.filter(|(_, families)| !families.contains(&true)).map(|(link, _)| &link.name);
-        // While a feed is away or loading, nothing is known to have failed.
-        let is_known = !self.inputs.is_loading_files() && self.inputs.routes.doubt.is_none();
-        let job = LoadsJob { failed: if is_known { scored.link_set(down) } else { LinkSet::EMPTY }, scored };
+        let down = self.links.down().iter().map(|link| &self.settings.links[link.index()].name);
+        let job = LoadsJob { failed: scored.link_set(down), scored };
         if self.figures.live_basis.as_ref() == Some(&job) {
             return;
         }

@@ -1,10 +1,13 @@
-//! Why the policy may not follow routes and demand.
+//! Why the policy may not follow routes and demand. Each hold is as narrow as its cause.
 
 use std::fmt::Display;
 
-use super::Controller;
+use super::cycle::Mandate;
+use super::links::RouteKnowledge;
+use super::{Controller, FileKind};
 use crate::demand::{Doubt, DoubtCause};
 use crate::planner::PlanError;
+use crate::state::Reason;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HoldCause {
@@ -12,6 +15,8 @@ pub enum HoldCause {
     BadFile,
     Routes,
     Demand(DoubtCause),
+    /// Demand is far beyond what the links could carry.
+    Implausible,
     LinkChange,
     NoLinks,
     Frozen,
@@ -22,7 +27,9 @@ pub enum HoldCause {
 impl HoldCause {
     pub fn all() -> impl Iterator<Item = HoldCause> {
         use HoldCause::*;
-        [Loading, BadFile, Routes, LinkChange, NoLinks, Frozen, State].into_iter().chain(DoubtCause::ALL.map(Demand))
+        [Loading, BadFile, Routes, Implausible, LinkChange, NoLinks, Frozen, State]
+            .into_iter()
+            .chain(DoubtCause::ALL.map(Demand))
     }
 
     /// The word in metrics and the API.
@@ -32,6 +39,7 @@ impl HoldCause {
             HoldCause::BadFile => "bad_file",
             HoldCause::Routes => "routes",
             HoldCause::Demand(cause) => cause.name(),
+            HoldCause::Implausible => "implausible",
             HoldCause::LinkChange => "link_change",
             HoldCause::NoLinks => "no_links",
             HoldCause::Frozen => "frozen",
@@ -40,15 +48,42 @@ impl HoldCause {
     }
 }
 
+/// What the figures are worth under a hold. Worst last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Confidence {
+    Sound,
+    /// Some links are scored on their last known routes.
+    LastKnown,
+    Doubted,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hold {
     pub cause: HoldCause,
     pub detail: String,
+    /// What a cycle may still change.
+    pub mandate: Mandate,
+    pub confidence: Confidence,
 }
 
 impl Hold {
     pub(super) fn new(cause: HoldCause, detail: impl Display) -> Hold {
-        Hold { cause, detail: detail.to_string() }
+        let (mandate, confidence) = match cause {
+            HoldCause::LinkChange | HoldCause::State => (Mandate::Relieve, Confidence::Sound),
+            HoldCause::Frozen => (Mandate::Score, Confidence::Sound),
+            _ => (Mandate::Score, Confidence::Doubted),
+        };
+        Hold { cause, detail: detail.to_string(), mandate, confidence }
+    }
+
+    /// For trouble with routes, which reaches only as far as the links that it leaves in the dark.
+    fn of_routes(cause: HoldCause, detail: impl Display, are_some_missing: bool) -> Hold {
+        let (mandate, confidence) = if are_some_missing {
+            (Mandate::Score, Confidence::Doubted)
+        } else {
+            (Mandate::Relieve, Confidence::LastKnown)
+        };
+        Hold { cause, detail: detail.to_string(), mandate, confidence }
     }
 }
 
@@ -67,40 +102,71 @@ impl From<PlanError> for Hold {
 #[derive(Default)]
 pub(super) struct Holds {
     /// What can be told without a cycle.
-    pub standing: Option<Hold>,
-    /// Why the last cycle gave no plan, if only a cycle could tell.
+    standing: Vec<Hold>,
+    /// What the last cycle found.
     pub from_cycle: Option<Hold>,
+    /// The last save failed. Every cycle may try again, so this does not narrow one's mandate.
+    pub from_saving: Option<Hold>,
     last_logged: Option<HoldCause>,
 }
 
 impl Holds {
+    /// Doubts first, since they say most about the figures.
+    pub fn all(&self) -> Vec<&Hold> {
+        let mut holds = Vec::from_iter(self.standing.iter().chain(&self.from_cycle).chain(&self.from_saving));
+        holds.sort_by_key(|hold| hold.confidence == Confidence::Sound);
+        holds
+    }
+
     /// The one to tell the operator of.
     pub fn first(&self) -> Option<&Hold> {
-        self.standing.as_ref().or(self.from_cycle.as_ref())
+        self.all().first().copied()
+    }
+
+    /// What the next cycle may change.
+    pub fn mandate(&self) -> Mandate {
+        self.standing.iter().map(|hold| hold.mandate).min().unwrap_or(Mandate::Plan)
     }
 }
 
 impl Controller {
-    /// Works out the standing hold. If its cause has changed, a running cycle was given the wrong terms.
+    /// Works out the standing holds. If they have changed, a running cycle was given the wrong terms.
     pub(super) fn follow_holds(&mut self) {
-        let standing = self.standing_hold();
-        let cause = |hold: &Option<Hold>| hold.as_ref().map(|hold| hold.cause);
-        if cause(&standing) != cause(&self.holds.standing) {
+        let standing = self.standing_holds();
+        let terms = |hold: &Hold| (hold.cause, hold.mandate);
+        if !standing.iter().map(terms).eq(self.holds.standing.iter().map(terms)) {
             self.schedule.restart();
         }
         self.holds.standing = standing;
         self.log_hold();
     }
 
-    fn standing_hold(&self) -> Option<Hold> {
-        let inputs = &self.inputs;
-        let refusal = inputs.files.iter().find_map(|files| files.error.as_ref());
-        (inputs.is_loading_files().then(|| Hold::new(HoldCause::Loading, "files are being read")))
-            .or(refusal.map(|error| Hold::new(HoldCause::BadFile, error)))
-            .or(inputs.routes.doubt.as_ref().map(|doubt| Hold::new(HoldCause::Routes, doubt)))
-            .or(inputs.demand.doubts.first().map(Hold::from))
-            .or(self.links.service.hold(&self.settings).map(|detail| Hold::new(HoldCause::LinkChange, detail)))
-            .or(self.stored.controls.frozen.then(|| Hold::new(HoldCause::Frozen, "the operator froze the plan")))
+    fn standing_holds(&self) -> Vec<Hold> {
+        let (inputs, links) = (&self.inputs, &self.links);
+        let are_some_missing = !inputs.routes.has_table || !links.known_as(RouteKnowledge::Missing).is_empty();
+        let refusal = |kind: FileKind| inputs.files[kind as usize].error.as_ref();
+        let link_change = |detail| match are_some_missing {
+            true => Hold::of_routes(HoldCause::LinkChange, detail, true),
+            false => Hold::new(HoldCause::LinkChange, detail),
+        };
+        let holds = [
+            inputs.is_loading_files().then(|| Hold::new(HoldCause::Loading, "files are being read")),
+            refusal(FileKind::Routes).map(|error| Hold::of_routes(HoldCause::BadFile, error, are_some_missing)),
+            refusal(FileKind::Demand).map(|error| Hold::new(HoldCause::BadFile, error)),
+            inputs.routes.doubt.as_ref().map(|doubt| Hold::of_routes(HoldCause::Routes, doubt, are_some_missing)),
+            inputs.demand.doubts.first().map(Hold::from),
+            links.service.hold(&self.settings).map(link_change),
+            self.stored.controls.frozen.then(|| Hold::new(HoldCause::Frozen, self.why_frozen())),
+        ];
+        holds.into_iter().flatten().collect()
+    }
+
+    fn why_frozen(&self) -> String {
+        match self.stored.current.as_ref().map(|plan| (plan.summary.reason, plan.summary.restores)) {
+            Some((Reason::Neutral, _)) => "the operator went neutral, so no prefix is steered".to_owned(),
+            Some((_, Some(restored))) => format!("the operator rolled back to plan {restored}, and froze it"),
+            _ => "the operator froze the plan".to_owned(),
+        }
     }
 
     fn log_hold(&mut self) {
@@ -111,10 +177,10 @@ impl Controller {
         }
         self.holds.last_logged = cause;
         match hold {
-            Some(Hold { cause, detail }) if self.stored.current.is_none() => {
+            Some(Hold { cause, detail, .. }) if self.stored.current.is_none() => {
                 tracing::info!(cause = cause.name(), "no plan yet: {detail}");
             }
-            Some(Hold { cause, detail }) => tracing::warn!(cause = cause.name(), "holding the policy: {detail}"),
+            Some(Hold { cause, detail, .. }) => tracing::warn!(cause = cause.name(), "holding the policy: {detail}"),
             None => tracing::info!("planning again"),
         }
     }

@@ -47,8 +47,8 @@ pub enum Action {
         publication: Publication,
         is_urgent: bool,
     },
-    /// Publish to the targets of these settings from now on.
-    Retarget(Arc<Settings>),
+    /// Publish to the targets of these settings from now on, starting with this.
+    Retarget(Arc<Settings>, Option<Publication>),
     /// Write the controls, then the plan, and answer at once with [`Event::Saved`].
     Save {
         controls: Option<Controls>,
@@ -83,6 +83,7 @@ pub enum Order {
     Neutral,
     Drain { link: LinkName },
     Undrain { link: LinkName },
+    Retire { link: LinkName },
 }
 
 /// The health of everything around the controller. Links are in the settings' order.

@@ -20,7 +20,8 @@ mod view;
 use std::sync::Arc;
 
 pub use cycle::{Cycle, CycleInputs};
-pub use hold::{Hold, HoldCause};
+pub use hold::{Confidence, Hold, HoldCause};
+pub use links::RouteKnowledge;
 pub use messages::{Action, Event, FileKind, FileStatus, InputStatus, Order, Ticket};
 pub use reply::{NextPlan, Reply};
 pub use schedule::MAX_RUNNING_CYCLES;
@@ -73,6 +74,7 @@ impl Controller {
             stored,
             now,
         };
+        controller.follow_renames();
         controller.resume_stored_plan();
         controller
     }
@@ -99,10 +101,18 @@ impl Controller {
     fn resume_stored_plan(&mut self) {
         let Some(plan) = &self.stored.current else { return };
         tracing::info!(plan = plan.summary.id, steered = plan.summary.steered, "resuming from the stored plan");
+        self.publishing.inherited = plan.rankings.clone();
         // An order to go neutral needs no inputs, and may have been cut short.
         if plan.summary.reason == Reason::Neutral && self.stored.controls.frozen {
             self.publish(None, true);
         }
+    }
+
+    fn follow_renames(&mut self) {
+        let before = self.stored.controls.clone();
+        let renaming = self.stored.follow_settings(&self.settings);
+        self.links.service.rename(|link| renaming.apply(link));
+        self.saving.has_new_controls |= self.stored.controls != before;
     }
 
     fn take_inputs(&mut self, inputs: InputStatus) {
@@ -110,12 +120,19 @@ impl Controller {
         if loads(&inputs) != loads(&self.inputs) {
             self.schedule.hasten();
         }
+        if inputs.routes.policy_marks != self.inputs.routes.policy_marks {
+            self.schedule.want_rescoring();
+        }
         self.inputs = inputs;
         self.follow_links();
+        self.follow_targets();
     }
 
     fn do_what_is_due(&mut self) {
         self.follow_holds();
+        if self.catch_up_on_saving() {
+            return;
+        }
         if self.schedule.take_reload_turn() {
             return self.actions.push(Action::Reload);
         }
@@ -133,6 +150,7 @@ impl Controller {
             Ok((settings, inputs)) => {
                 tracing::info!("settings reloaded");
                 self.settings = settings;
+                self.follow_renames();
                 self.reconfigure_publishing();
                 self.schedule.restart();
                 self.take_inputs(*inputs);

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::cycle::Mandate;
+use super::links::RouteKnowledge;
 use super::reply::DiffJob;
 use super::saving::AfterSaving;
-use super::{Action, Controller, Order, Reply, Ticket};
+use super::{Action, Controller, HoldCause, Order, Reply, Ticket};
 use crate::model::{LinkName, Rankings};
 use crate::planner::DrainRemainder;
 use crate::state::{PlanRecord, Reason};
@@ -43,29 +45,37 @@ impl Controller {
                 self.actions.push(Action::ReadPlan(ticket, id));
             }
             Order::Neutral => self.impose(ticket, order, Arc::default(), None),
+            Order::Resume if !self.stored.controls.frozen => {
+                self.reply(ticket, Reply::done(format!("The plan was not frozen.{}", self.still_held())));
+            }
             Order::Freeze | Order::Resume => {
                 self.stored.controls.frozen = matches!(order, Order::Freeze);
-                self.record(ticket, order, None);
+                self.record(ticket, order);
             }
             Order::Drain { link } => {
                 self.check_drain(link)?;
                 self.stored.controls.drained.insert(link.clone());
-                self.record(ticket, order, None);
+                self.record(ticket, order);
             }
             Order::Undrain { link } => {
                 if !self.stored.controls.drained.remove(link) {
                     return Err(format!("link {link:?} is not drained"));
                 }
-                self.record(ticket, order, None);
+                self.record(ticket, order);
+            }
+            Order::Retire { link } => {
+                self.check_retirement(link)?;
+                self.stored.controls.roster.former.retain(|former| former.name != *link);
+                self.record(ticket, order);
             }
         }
         Ok(())
     }
 
     /// An order holds in memory even if it cannot be saved: an operator's freeze must work on a full disk.
-    fn record(&mut self, ticket: Ticket, order: Order, plan: Option<PlanRecord>) {
+    fn record(&mut self, ticket: Ticket, order: Order) {
         self.saving.has_new_controls = true;
-        self.save(plan, AfterSaving::Answer(ticket, order));
+        self.save(None, AfterSaving::Answer(ticket, order));
     }
 
     /// Each rollback without a number goes one plan further back.
@@ -77,7 +87,9 @@ impl Controller {
 
     pub(super) fn roll_back(&mut self, ticket: Ticket, old: Result<PlanRecord, String>) {
         match old {
-            Ok(PlanRecord { summary, rankings, .. }) => {
+            Ok(mut old) => {
+                self.stored.controls.roster.update_names(&mut old);
+                let PlanRecord { summary, rankings, .. } = old;
                 self.impose(ticket, Order::Rollback { plan: Some(summary.id) }, rankings, Some(summary.id));
             }
             Err(error) => self.reply(ticket, Reply::failed(error)),
@@ -91,8 +103,9 @@ impl Controller {
         let mut plan = self.stored.next_plan(rankings, reason, problem, self.now.unix);
         plan.summary.restores = restores;
         self.stored.controls.frozen = true;
-        self.make_current(plan.clone());
-        self.record(ticket, order, Some(plan));
+        self.make_current(plan);
+        self.saving.has_new_plan = true;
+        self.record(ticket, order);
     }
 
     fn check_drain(&self, link: &LinkName) -> Result<(), String> {
@@ -104,38 +117,88 @@ impl Controller {
         if is_last { Err(format!("{link} is the last link that is up and not drained")) } else { Ok(()) }
     }
 
-    pub(super) fn finish_order(&mut self, ticket: Ticket, order: Order, saved: Result<(), String>) {
-        if matches!(order, Order::Neutral | Order::Rollback { .. }) {
-            self.publish(None, true);
-        }
-        match (saved, order) {
-            (Err(error), _) => self.reply(ticket, Reply::unsaved(&error)),
-            (_, Order::Freeze) => self.reply(ticket, Reply::done("Frozen: the plan stays until `evenkeel resume`.")),
-            (_, Order::Resume) => self.reply(ticket, Reply::done("Resumed: the plan follows routes and demand again.")),
-            (_, Order::Neutral) => self.reply_once_published(ticket, Reply::neutral()),
-            (_, Order::Rollback { plan: Some(restored) }) => {
-                let message = format!("Rolled back to plan {restored}, and frozen until `evenkeel resume`.");
-                self.reply_once_published(ticket, Reply::done(message));
+    fn check_retirement(&self, link: &LinkName) -> Result<(), String> {
+        let former = Vec::from_iter(self.stored.controls.roster.former.iter().map(|former| &*former.name));
+        match () {
+            () if former.contains(&&**link) => Ok(()),
+            () if self.settings.find_link(link).is_ok() => {
+                Err(format!("{link} is in the settings; remove it there first"))
             }
-            (_, order) => self.orders.awaiting_cycle.push((ticket, order)),
+            () if former.is_empty() => Err("policies have no entry point of a former link".to_owned()),
+            () => Err(format!("{link:?} is no former link; those are {}", former.join(", "))),
         }
     }
 
-    /// Answers drains and undrains, once a cycle has had the chance to carry them out.
+    pub(super) fn finish_order(&mut self, ticket: Ticket, order: Order) {
+        self.follow_holds();
+        let message = match &order {
+            Order::Freeze => {
+                return self.reply_with_saving(ticket, Reply::done("Frozen: the plan stays until `evenkeel resume`."));
+            }
+            Order::Neutral => Reply::neutral().message,
+            Order::Rollback { plan: Some(id) } => {
+                format!("Rolled back to plan {id}, and frozen until `evenkeel resume`.")
+            }
+            Order::Retire { link } => format!("Policies no longer have an entry point for {link}."),
+            _ => return self.orders.awaiting_cycle.push((ticket, order)),
+        };
+        self.publish(self.scored_current_plan().as_deref(), true);
+        self.reply_once_published(ticket, Reply::done(message + self.observing_only()));
+    }
+
+    /// Answers the orders that a cycle carries out, once one has had the chance.
     pub(super) fn answer_orders_after_cycle(&mut self) {
         for (ticket, order) in std::mem::take(&mut self.orders.awaiting_cycle) {
-            let reply = match (self.holds.first(), &order, &self.figures.scored) {
-                (Some(hold), ..) => {
-                    Reply::failed(format!("recorded, but not in force while the policy is held: {}", hold.detail))
-                }
-                (None, Order::Drain { link }, Some(scored)) => Reply {
-                    remainder: Some(DrainRemainder::on(link, &self.stored.controls.drained, scored)),
-                    ..Reply::done(format!("{link} is drained."))
-                },
+            let reply = match (&order, self.holds.first()) {
+                (Order::Drain { link }, _) => self.drain_reply(link),
+                (Order::Resume, None) => Reply::done("Resumed: the plan follows routes and demand again."),
+                (Order::Resume, _) => Reply::done(format!("The freeze is lifted.{}", self.still_held())),
+                (_, Some(hold)) => Reply::held(&hold.detail),
                 _ => Reply::done("The link is in use again; traffic returns as later plans find it worthwhile."),
             };
             self.reply_once_published(ticket, reply);
         }
+    }
+
+    fn drain_reply(&self, link: &LinkName) -> Reply {
+        let current = self.links.known_as(RouteKnowledge::Current);
+        let can_relieve =
+            self.stored.current.is_some() && self.settings.find_link(link).is_ok_and(|id| current.contains(id));
+        let holds = self.holds.all();
+        let blocking =
+            holds.iter().find(|hold| hold.mandate == Mandate::Score).or(holds.first().filter(|_| !can_relieve));
+        let scored = match (blocking, &self.figures.scored) {
+            (None, Some(scored)) => scored,
+            (hold, _) => return Reply::held(hold.map_or("there are no figures yet", |hold| &hold.detail)),
+        };
+        if self.settings.policies.is_empty() {
+            return Reply::done(format!(
+                "The drain of {link} is recorded, and plans avoid it.{}",
+                self.observing_only()
+            ));
+        }
+        let unseen =
+            if scored.is_shown_at_all() { "" } else { " No route feed shows the policy yet: check the link's load." };
+        let remainder = DrainRemainder::on(link, &self.stored.controls.drained, scored);
+        Reply { remainder: Some(remainder), ..Reply::done(format!("{link} is drained.{unseen}")) }
+    }
+
+    fn still_held(&self) -> String {
+        let hold = self.holds.all().into_iter().find(|hold| hold.cause != HoldCause::Frozen);
+        hold.map_or(String::new(), |hold| format!(" The policy is still held: {}.", hold.detail))
+    }
+
+    fn observing_only(&self) -> &'static str {
+        if self.settings.policies.is_empty() {
+            " No traffic moves: with no [[policies]], evenkeel only observes."
+        } else {
+            ""
+        }
+    }
+
+    fn reply_with_saving(&mut self, ticket: Ticket, reply: Reply) {
+        let unsaved = self.holds.from_saving.as_ref().filter(|_| self.saving.is_behind());
+        self.reply(ticket, unsaved.into_iter().fold(reply, |reply, hold| reply.but_unsaved(&hold.detail)));
     }
 
     fn reply_once_published(&mut self, ticket: Ticket, reply: Reply) {
@@ -144,8 +207,10 @@ impl Controller {
 
     pub(super) fn answer_published_orders(&mut self) {
         let tried = self.publishing.tried;
-        for (ticket, reply, _) in self.orders.awaiting_publication.extract_if(.., |(.., serial)| *serial <= tried) {
-            self.actions.push(Action::Reply(ticket, reply.unless_publishing_failed(&self.inputs.targets)));
+        let published =
+            Vec::from_iter(self.orders.awaiting_publication.extract_if(.., |(.., serial)| *serial <= tried));
+        for (ticket, reply, _) in published {
+            self.reply_with_saving(ticket, reply.unless_publishing_failed(&self.inputs.targets));
         }
     }
 

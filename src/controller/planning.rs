@@ -2,85 +2,118 @@
 
 use std::sync::Arc;
 
-use super::cycle::{Cycle, CycleResult, PlanBasis};
+use super::cycle::{Cycle, CycleResult, Finding, Mandate, PlanBasis};
+use super::links::RouteKnowledge;
 use super::saving::AfterSaving;
-use super::{Action, Controller, CycleOutcome, Hold, HoldCause};
-use crate::planner::{Proposal, ScoredPlan};
+use super::schedule::Turn;
+use super::{Action, Controller, CycleOutcome, HoldCause};
+use crate::planner::{Proposal, ReliefScope, ScoredPlan};
 use crate::state::{PlanRecord, Reason};
+
+/// A new plan on its way to being the current one.
+pub(super) struct Adoption {
+    plan: PlanRecord,
+    scored: Arc<ScoredPlan>,
+    /// It waits for no rate limit, and goes ahead even if it cannot be saved.
+    is_relief: bool,
+}
 
 impl Controller {
     pub(super) fn basis(&self) -> PlanBasis {
         PlanBasis {
             current: self.stored.current.as_ref().map(|plan| plan.rankings.clone()),
             drained: self.stored.controls.drained.clone(),
-            usable: self.links.service.usable(&self.settings),
+            scope: ReliefScope {
+                current: self.links.known_as(RouteKnowledge::Current),
+                in_service: self.links.service.usable(&self.settings),
+            },
         }
     }
 
     pub(super) fn start_cycle_if_due(&mut self) {
-        if self.inputs.is_loading_files() || !self.schedule.take_turn(self.now.instant, self.settings.planner.interval)
-        {
+        if self.inputs.is_loading_files() {
             return;
         }
-        if self.inputs.routes.doubt.is_some() {
-            return self.end_cycle(CycleOutcome::Held);
+        let Some(turn) = self.schedule.take_turn(self.now.instant, self.settings.planner.interval) else { return };
+        if !self.inputs.routes.has_table {
+            return self.end_cycle((turn == Turn::Regular).then_some(CycleOutcome::Held));
         }
+        let most = if turn == Turn::Regular { Mandate::Plan } else { Mandate::Relieve };
         let cycle = Cycle {
-            epoch: self.schedule.start(self.now.instant),
+            epoch: self.schedule.start(turn, self.now.instant),
+            mandate: self.holds.mandate().min(most),
             settings: self.settings.clone(),
+            basis: self.basis(),
+            delivered: self.publishing.delivered.clone(),
+            gone: self.links.gone,
+            gone_exporters: self.links.gone_exporters.clone(),
             observed_defaults: self.figures.observed_defaults.clone(),
             disturbed: self.links.disturbed,
-            basis: self.basis(),
-            hold: self.holds.standing.clone(),
         };
         self.actions.push(Action::RunCycle(Box::new(cycle)));
     }
 
     pub(super) fn finish_cycle(&mut self, result: CycleResult) {
-        let Some(duration) = self.schedule.finish(result.epoch, self.now.instant) else { return };
-        self.counters.last_cycle_seconds = duration.as_secs_f64();
+        let Some((turn, duration)) = self.schedule.finish(result.epoch, self.now.instant) else { return };
+        let is_regular = turn == Turn::Regular;
+        if is_regular {
+            self.counters.last_cycle_seconds = duration.as_secs_f64();
+        }
+        // A rescoring does not meet all that a regular cycle can, so it clears nothing.
+        if is_regular || result.hold.is_some() {
+            self.holds.from_cycle = result.hold;
+        }
         self.figures.observed_defaults = result.observed_defaults;
-        match (result.proposal, result.scored) {
-            (Ok(proposal), Some(scored)) => self.consider(&proposal, scored),
-            (proposal, scored) => {
-                self.holds.from_cycle = proposal.err().filter(|_| self.holds.standing.is_none());
-                let is_only_frozen = self.holds.standing.as_ref().is_some_and(|hold| hold.cause == HoldCause::Frozen);
+        match (result.finding, result.scored) {
+            (Finding::Planned(proposal), Some(scored)) => self.consider(&proposal, scored),
+            (Finding::Relieved(_), Some(scored)) => self.save_plan(Reason::Relief, scored, true),
+            (_, scored) => {
+                let is_only_frozen = self.holds.first().is_some_and(|hold| hold.cause == HoldCause::Frozen);
                 if let Some(scored) = scored {
-                    self.take_figures(scored, is_only_frozen && !self.publishing.has_figures);
+                    self.take_figures(scored, is_only_frozen && !self.publishing.has_figures, false);
                 }
-                self.end_cycle(CycleOutcome::Held);
+                self.end_cycle(is_regular.then_some(CycleOutcome::Held));
             }
         }
     }
 
     fn consider(&mut self, proposal: &Proposal, scored: Arc<ScoredPlan>) {
-        self.holds.from_cycle = None;
         if proposal.limited && !self.counters.limited {
             tracing::info!("planner.max_moved_share is holding back part of a better plan");
         }
         self.counters.limited = proposal.limited;
-        let reason = match &self.stored.current {
+        match &self.stored.current {
             Some(current) if current.rankings == proposal.rankings => {
+                self.note_nothing_to_save();
                 // A link that is up but not trusted changes the figures with every flap, and must not reach the files.
                 let is_steady = scored.posed.usable == self.links.service.usable(&self.settings);
-                self.take_figures(scored, is_steady || !self.publishing.has_figures);
-                return self.end_cycle(CycleOutcome::Unchanged);
+                self.take_figures(scored, is_steady || !self.publishing.has_figures, false);
+                self.end_cycle(Some(CycleOutcome::Unchanged));
             }
-            Some(_) if proposal.improved => Reason::Improved,
-            Some(_) => Reason::Repaired,
-            None => Reason::First,
-        };
-        let problem = Some(&scored.posed.problem);
-        let mut plan = self.stored.next_plan(proposal.rankings.clone(), reason, problem, self.now.unix);
-        plan.served = self.links.service.served(&self.settings);
-        self.save(Some(plan.clone()), AfterSaving::Adopt(plan, scored));
+            Some(_) if proposal.improved => self.save_plan(Reason::Improved, scored, false),
+            Some(_) => self.save_plan(Reason::Repaired, scored, false),
+            None => self.save_plan(Reason::First, scored, false),
+        }
     }
 
-    /// A plan becomes current only once it is saved, so that a restart finds what the routers hold.
-    pub(super) fn adopt(&mut self, plan: PlanRecord, scored: Arc<ScoredPlan>, saved: Result<(), String>) {
-        if let Err(error) = saved {
-            self.holds.from_cycle = Some(Hold::new(HoldCause::State, format!("the new plan cannot be saved: {error}")));
-            return self.end_cycle(CycleOutcome::Failed);
+    fn save_plan(&mut self, reason: Reason, scored: Arc<ScoredPlan>, is_relief: bool) {
+        let drained = &self.stored.controls.drained;
+        let is_drain = self.stored.current.as_ref().is_some_and(|old| scored.takes_traffic_off(drained, &old.rankings));
+        let reason = if is_drain { Reason::Drain } else { reason };
+        let mut plan =
+            self.stored.next_plan(scored.rankings.clone(), reason, Some(&scored.posed.problem), self.now.unix);
+        if !is_relief {
+            plan.served = self.links.service.served(&self.settings);
+        }
+        self.save(Some(plan.clone()), AfterSaving::Adopt(Adoption { plan, scored, is_relief }));
+    }
+
+    /// A plan becomes current once it is saved, so that a restart finds what the routers hold.
+    pub(super) fn adopt(&mut self, Adoption { plan, scored, is_relief }: Adoption, is_saved: bool) {
+        if !is_saved && !is_relief {
+            // The figures in hand are those of a plan that will not be, and the old plan may need relief.
+            self.schedule.rescore_first(self.now.instant, self.settings.planner.interval);
+            return self.count_cycle(CycleOutcome::Failed);
         }
         let summary = &plan.summary;
         tracing::info!(
@@ -94,8 +127,10 @@ impl Controller {
             scored.report.summary.default.worst.omega,
         );
         self.make_current(plan);
-        self.take_figures(scored, true);
-        self.end_cycle(CycleOutcome::Changed);
+        self.saving.has_new_plan = !is_saved;
+        let is_overloaded = scored.actual().outcomes[0].balance.omega > 1.0 && scored.is_shown_at_all();
+        self.take_figures(scored, true, is_relief || is_overloaded);
+        self.end_cycle(Some(CycleOutcome::Changed));
     }
 
     pub(super) fn make_current(&mut self, plan: PlanRecord) {
@@ -105,16 +140,21 @@ impl Controller {
     }
 
     /// `scored` must be of the current plan.
-    fn take_figures(&mut self, scored: Arc<ScoredPlan>, is_worth_publishing: bool) {
+    fn take_figures(&mut self, scored: Arc<ScoredPlan>, is_worth_publishing: bool, is_urgent: bool) {
         if is_worth_publishing {
-            self.publish(Some(&scored), self.orders.awaits_a_cycle());
+            self.publish(Some(&scored), is_urgent || self.orders.awaits_a_cycle());
         }
         self.figures.take_scored(scored);
     }
 
-    fn end_cycle(&mut self, outcome: CycleOutcome) {
+    /// A rescoring that changes nothing has no outcome to count.
+    fn end_cycle(&mut self, outcome: Option<CycleOutcome>) {
+        outcome.into_iter().for_each(|outcome| self.count_cycle(outcome));
+        self.answer_orders_after_cycle();
+    }
+
+    fn count_cycle(&mut self, outcome: CycleOutcome) {
         self.counters.cycles[outcome as usize] += 1;
         self.counters.last_cycle_at = Some(self.now.unix);
-        self.answer_orders_after_cycle();
     }
 }

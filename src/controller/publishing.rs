@@ -1,10 +1,14 @@
 //! Handing the current plan to the publisher, and knowing how far that has come.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Action, Controller, CycleOutcome};
-use crate::planner::ScoredPlan;
-use crate::policy::Publication;
+use crate::model::Rankings;
+use crate::planner::{Delivered, ScoredPlan};
+use crate::policy::{Publication, TargetStatus};
+use crate::settings::LinkSettings;
+use crate::solver::PlanReport;
 
 /// Readiness waits this long at most for the first policy files.
 const FIRST_PUBLICATION_WAIT: Duration = Duration::from_secs(5);
@@ -17,6 +21,9 @@ pub(super) struct Publishing {
     pub tried: u64,
     /// The latest publication had figures, scored under the present settings.
     pub has_figures: bool,
+    pub delivered: Delivered,
+    /// The stored plan at the start. Routers are taken to hold it until a target says otherwise.
+    pub inherited: Arc<Rankings>,
     first_at: Option<Instant>,
     pub is_ready: bool,
 }
@@ -30,18 +37,45 @@ impl Publishing {
 impl Controller {
     /// `scored` must be of the current plan.
     pub(super) fn publish(&mut self, scored: Option<&ScoredPlan>, is_urgent: bool) {
-        let Some(plan) = &self.stored.current else { return };
-        let report = scored.map(|scored| scored.report.clone());
-        self.publishing.has_figures = report.is_some();
+        let Some(publication) = self.publication(scored.map(|scored| scored.report.clone())) else { return };
+        self.publishing.has_figures = publication.report.is_some();
         self.publishing.first_at.get_or_insert(self.now.instant);
         self.publishing.serial += 1;
-        let publication = Publication { report, ..Publication::of(plan.rankings.clone()) };
         self.actions.push(Action::Publish { serial: self.publishing.serial, publication, is_urgent });
+    }
+
+    fn publication(&self, report: Option<Arc<PlanReport>>) -> Option<Publication> {
+        let former_links = self.stored.controls.roster.former.as_slice().into();
+        Some(Publication { rankings: self.stored.current.as_ref()?.rankings.clone(), report, former_links })
+    }
+
+    /// The figures of the plan under these very link names, if there are any.
+    pub(super) fn scored_current_plan(&self) -> Option<Arc<ScoredPlan>> {
+        let current = &self.stored.current.as_ref()?.rankings;
+        self.figures.scored.clone().filter(|scored| scored.rankings == *current)
     }
 
     pub(super) fn reconfigure_publishing(&mut self) {
         self.publishing.has_figures = false;
-        self.actions.push(Action::Retarget(self.settings.clone()));
+        let report = self.scored_current_plan().map(|scored| scored.report.clone());
+        let publication = self.publication(report).filter(|_| self.publishing.serial > 0);
+        self.actions.push(Action::Retarget(self.settings.clone(), publication));
+    }
+
+    /// Asks for a rescoring if a router has been given other rankings.
+    pub(super) fn follow_targets(&mut self) {
+        let given_to = |link: &LinkSettings| {
+            let covers = |target: &&TargetStatus| target.router.is_none() || target.router == link.router;
+            // One that a router loads says more than one that is only written.
+            let target =
+                self.inputs.targets.iter().filter(covers).min_by_key(|one| (!one.applies, one.format == "json"))?;
+            Some(target.holds.clone().unwrap_or_else(|| self.publishing.inherited.clone()))
+        };
+        let delivered = Delivered(self.settings.links.iter().map(given_to).collect());
+        if delivered != self.publishing.delivered {
+            self.publishing.delivered = delivered;
+            self.schedule.want_rescoring();
+        }
     }
 
     /// Ready means that a plan exists, and has been written or is known to be held back.

@@ -43,8 +43,13 @@ impl Reply {
         Reply { ok: false, ..Reply::done(message) }
     }
 
-    pub fn unsaved(error: &impl Display) -> Reply {
-        Reply::failed(format!("in force, but it will not survive a restart: {error}"))
+    pub fn held(why: &str) -> Reply {
+        Reply::failed(format!("recorded, but not in force while the policy is held: {why}"))
+    }
+
+    pub fn but_unsaved(self, why: &impl Display) -> Reply {
+        let done = self.message.trim_end_matches('.');
+        Reply { ok: false, message: format!("{done}; it will not survive a restart: {why}"), ..self }
     }
 
     pub fn history(plans: &[PlanSummary]) -> Reply {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Controller, FileStatus, Hold};
+use super::{Confidence, Controller, FileStatus, Hold, RouteKnowledge};
 use crate::demand::DemandStatus;
 use crate::model::{Family, LinkName, Rankings};
 use crate::planner::{ByPolicy, LiveLoads, ScoredPlan, ServiceState};
@@ -17,7 +17,12 @@ pub struct ControllerView {
     pub ready: bool,
     /// A cycle has run for too long.
     pub stuck: bool,
+    /// Why the policy is not following routes and demand; the first reason, if there are several.
     pub hold: Option<Hold>,
+    /// What the figures are worth, under all holds.
+    pub confidence: Confidence,
+    /// Why an order or a plan that is in force would not survive a restart.
+    pub unsaved: Option<String>,
     pub controls: Controls,
     pub plan: Option<PlanSummary>,
     /// That plan's rankings.
@@ -55,7 +60,14 @@ pub struct LinkView {
     pub drained: bool,
     pub routes: [u64; 2],
     pub standing: [ServiceState; 2],
+    pub knowledge: RouteKnowledge,
+    /// Its feed is out of contact, if only briefly.
+    pub is_feed_lost: bool,
+    /// Its router is gone, on other evidence than its own feed.
+    pub is_router_gone: bool,
     pub utilization: Option<ByPolicy<f64>>,
+    /// Under what the routers have really applied.
+    pub actual_utilization: Option<f64>,
     pub measured_utilization: Option<f64>,
 }
 
@@ -100,6 +112,13 @@ impl Controller {
             ready: self.publishing.is_ready,
             stuck: self.schedule.is_stuck,
             hold: self.holds.first().cloned(),
+            confidence: self.holds.all().iter().map(|hold| hold.confidence).max().unwrap_or(Confidence::Sound),
+            unsaved: self
+                .holds
+                .from_saving
+                .as_ref()
+                .filter(|_| self.saving.is_behind())
+                .map(|hold| hold.detail.clone()),
             controls: self.stored.controls.clone(),
             plan: plan.map(|plan| plan.summary.clone()),
             rankings: plan.map(|plan| plan.rankings.clone()),
@@ -119,6 +138,7 @@ impl Controller {
         let links = self.settings.numbered_links().zip(&self.inputs.routes.links);
         let views = links.map(|((id, link), families)| {
             let share = |bps: &f64| bps / link.capacity.0;
+            let live = self.figures.live.as_ref();
             let measured_bps = self.inputs.demand.measured_bps.get(id.index()).and_then(Option::as_ref);
             LinkView {
                 name: link.name.clone(),
@@ -128,7 +148,11 @@ impl Controller {
                 drained: self.stored.controls.drained.contains(&link.name),
                 routes: families.each_ref().map(|family| family.routes),
                 standing: Family::ALL.map(|family| self.links.service.standing(&link.name, family)),
-                utilization: self.figures.live.as_ref().map(|live| live.load_of(&link.name).map(share)),
+                knowledge: self.links.knowledge.get(id.index()).copied().unwrap_or(RouteKnowledge::Missing),
+                is_feed_lost: families.iter().any(|family| family.feed_lost),
+                is_router_gone: self.links.gone.contains(id),
+                utilization: live.map(|live| live.outcomes.map(|outcome| share(&live.load_of(&link.name, outcome)))),
+                actual_utilization: live.map(|live| share(&live.load_of(&link.name, &live.actual))),
                 measured_utilization: measured_bps.map(share),
             }
         });

@@ -60,7 +60,7 @@ impl Daemon {
                     answer_later(Event::Published { serial });
                 });
             }
-            Action::Retarget(settings) => self.publisher.reconfigure(&settings, None),
+            Action::Retarget(settings, publication) => self.publisher.reconfigure(&settings, publication),
         }
         None
     }

@@ -69,6 +69,10 @@ impl Doubt {
         Doubt { cause, detail: detail.into(), exporter: None }
     }
 
+    pub fn is_about(&self, exporters: &[IpAddr]) -> bool {
+        self.exporter.is_some_and(|exporter| exporters.contains(&exporter))
+    }
+
     pub(super) fn about(self, exporter: IpAddr) -> Doubt {
         Doubt { exporter: Some(exporter), ..self }
     }

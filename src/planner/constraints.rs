@@ -10,7 +10,7 @@ use super::{PlanError, PosedProblem};
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, ProblemBuilder, Ranking, Rankings};
 
 /// A prefix keeps its slot until another has this much more traffic, so that noise does not trade slots.
-const INCUMBENT_WEIGHT: f64 = 2.0;
+pub(super) const INCUMBENT_WEIGHT: f64 = 2.0;
 
 /// The narrower problem. Its prefixes have the same ids as the whole problem's.
 pub(super) struct ConstrainedProblem<'a> {

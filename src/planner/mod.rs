@@ -4,7 +4,7 @@
 //! [`propose`] finds the next rankings for it, and a [`ScoredPlan`] holds the figures of any rankings on it.
 //! [`LinkService`] decides which links are usable, so that a short failure causes no replan.
 
-mod applied;
+mod actual;
 mod constraints;
 mod difference;
 mod drain;
@@ -17,11 +17,13 @@ mod operating_state;
 mod posed;
 mod proposal;
 mod question;
+mod relief;
 mod rules;
 mod scored;
 mod service;
 mod what_if;
 
+pub use actual::Delivered;
 pub use difference::PlanDifference;
 pub use drain::DrainRemainder;
 pub use explain::{Explanation, parse_address};
@@ -32,6 +34,7 @@ pub use operating_state::OperatingState;
 pub use posed::{DemandShares, LinksByFamily, PlanError, PosedProblem};
 pub use proposal::{Proposal, propose};
 pub use question::{WhatIfQuestion, failed_links};
+pub use relief::{ReliefScope, relieve};
 pub use scored::{ByPolicy, LiveLoads, ScoredPlan};
 pub use service::{LinkService, ServedFamily, ServiceState, is_available};
 pub use what_if::{Compared, FurtherFailure, WhatIf};

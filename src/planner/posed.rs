@@ -49,6 +49,8 @@ pub struct PosedProblem {
     pub shares: DemandShares,
     /// Prefixes whose default order was corrected from flows.
     pub corrected: usize,
+    /// Prefixes with a route on which a feed shows our community.
+    pub marked: Vec<IpNet>,
 }
 
 impl PosedProblem {
@@ -83,7 +85,7 @@ impl PosedProblem {
         }
         let problem = builder.finish()?;
         let shares = DemandShares { routed_bps: problem.total_demand(), ..egress.shares };
-        Ok(PosedProblem { settings, inputs, usable, rules, problem, shares, corrected })
+        Ok(PosedProblem { settings, inputs, usable, rules, problem, shares, corrected, marked: egress.marked })
     }
 
     /// Logs the demand that has no route if it is above `tolerated_bps`, and says whether it is.
@@ -122,6 +124,7 @@ struct EgressRoutes {
     rows: Vec<(IpNet, f64, usize)>,
     offers: Vec<OrderedLink>,
     shares: DemandShares,
+    marked: Vec<IpNet>,
 }
 
 impl EgressRoutes {
@@ -148,6 +151,7 @@ impl EgressRoutes {
             } else if decision.offers.is_empty() {
                 *cover.map_or(&mut egress.shares.unrouted_bps, |cover| &mut demand[cover.index()]) += rate;
             } else {
+                egress.marked.extend(decision.offers.iter().any(|offer| offer.addition > Some(0)).then_some(prefix));
                 egress.rows.push((prefix, rate, egress.offers.len()));
                 egress.offers.extend(decision.offers.iter().map(|offer| OrderedLink {
                     link: offer.link,

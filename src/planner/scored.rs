@@ -1,14 +1,14 @@
 //! What given rankings, and BGP's default, do to the links in every scenario.
 
-use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::PosedProblem;
-use super::applied::{RouterUptake, applied};
+use super::actual::{Delivered, RouterUptake, actual_plan, uptake};
 use super::link_order::tier_of;
-use crate::model::{Evaluation, Link, LinkId, LinkName, LinkSet, Outcome, Plan, Ranking, Rankings};
+use crate::model::{Evaluation, Link, LinkName, LinkSet, Outcome, Plan, Rankings};
 use crate::solver::{PlanReport, evaluate, evaluate_failure, floors};
 
 /// Rankings scored on a posed problem. Evaluations and the report have one element for each of the problem's scenarios.
@@ -20,6 +20,8 @@ pub struct ScoredPlan {
     pub evaluations: ByPolicy<Evaluation>,
     pub report: Arc<PlanReport>,
     pub applied: Vec<RouterUptake>,
+    /// What routers follow instead of `plan`, if that is known to differ.
+    deviation: Option<(Plan, Evaluation)>,
 }
 
 /// One value under the plan and one under BGP's default.
@@ -46,30 +48,72 @@ pub struct LiveLoads {
     /// The links that the outcomes' loads belong to.
     pub links: Vec<Link>,
     pub outcomes: ByPolicy<Outcome>,
+    /// Under what the routers have really applied.
+    pub actual: Outcome,
 }
 
 impl LiveLoads {
-    pub fn load_of(&self, link: &str) -> ByPolicy<f64> {
-        let position = self.links.iter().position(|known| &*known.name == link);
-        self.outcomes.map(|outcome| position.map_or(0.0, |position| outcome.loads[position]))
+    /// A link's traffic in one of these outcomes.
+    pub fn load_of(&self, link: &str, outcome: &Outcome) -> f64 {
+        self.links.iter().position(|known| &*known.name == link).map_or(0.0, |position| outcome.loads[position])
     }
 }
 
 impl ScoredPlan {
     pub fn new(posed: Arc<PosedProblem>, rankings: Arc<Rankings>) -> ScoredPlan {
         let problem = &posed.problem;
-        let plan = as_routers_follow(&posed, &rankings);
+        let plan = posed.as_routers_follow(&rankings);
         let (robust, default) = (evaluate(problem, &plan), evaluate(problem, &Plan::default()));
         let floors = floors(problem);
         let report = Arc::new(PlanReport::new(problem, &plan, &robust, &default, &floors));
         ScoredPlan {
-            applied: applied(&posed, &rankings),
+            applied: uptake(&posed, &rankings),
+            deviation: None,
             evaluations: ByPolicy { robust, default },
             posed,
             rankings,
             plan,
             report,
         }
+    }
+
+    /// Adds what the routers really do, as their feeds and the last deliveries tell it.
+    pub fn on_routers(mut self, delivered: &Delivered) -> ScoredPlan {
+        let actual = actual_plan(&self.posed, &self.rankings, &self.plan, delivered);
+        if actual != self.plan {
+            let evaluation = match actual.rankings.is_empty() {
+                true => self.evaluations.default.clone(),
+                false => evaluate(&self.posed.problem, &actual),
+            };
+            self.deviation = Some((actual, evaluation));
+        }
+        self
+    }
+
+    /// The rankings that routers really follow.
+    pub fn actual_plan(&self) -> &Plan {
+        self.deviation.as_ref().map_or(&self.plan, |(plan, _)| plan)
+    }
+
+    pub fn actual(&self) -> &Evaluation {
+        self.deviation.as_ref().map_or(&self.evaluations.robust, |(_, evaluation)| evaluation)
+    }
+
+    pub fn is_followed(&self) -> bool {
+        self.deviation.is_none()
+    }
+
+    /// False if feeds could show a policy of ours, and none does.
+    pub fn is_shown_at_all(&self) -> bool {
+        self.applied.is_empty() || self.applied.iter().any(|router| router.marked > 0)
+    }
+
+    /// Whether some traffic that left by one of `links` under the `earlier` rankings no longer does.
+    pub fn takes_traffic_off(&self, links: &BTreeSet<LinkName>, earlier: &Rankings) -> bool {
+        let links = self.link_set(links);
+        let load = |outcome: &Outcome| links.iter().map(|link| outcome.loads[link.index()]).sum::<f64>();
+        let before = || evaluate_failure(&self.posed.problem, &self.posed.as_routers_follow(earlier), LinkSet::EMPTY);
+        !links.is_empty() && load(&self.evaluations.robust.outcomes[0]) < load(&before()) * (1.0 - 1e-9)
     }
 
     /// The problem's ids of those `links` that it has.
@@ -80,40 +124,36 @@ impl ScoredPlan {
     /// The outcomes with `failed` down, if that is one of the scenarios.
     pub fn foreseen(&self, failed: LinkSet) -> Option<LiveLoads> {
         let scenario = self.posed.problem.scenarios().iter().position(|&scenario| scenario == failed)?;
-        Some(self.live(self.evaluations.map(|evaluation| evaluation.outcomes[scenario].clone())))
+        let outcome = |evaluation: &Evaluation| evaluation.outcomes[scenario].clone();
+        Some(self.live(self.evaluations.map(outcome), outcome(self.actual())))
     }
 
     /// The outcomes with any links down.
     pub fn under(&self, failed: LinkSet) -> LiveLoads {
         let plans = ByPolicy { robust: &self.plan, default: &Plan::default() };
-        self.foreseen(failed)
-            .unwrap_or_else(|| self.live(plans.map(|plan| evaluate_failure(&self.posed.problem, plan, failed))))
+        let outcome = |plan: &&Plan| evaluate_failure(&self.posed.problem, plan, failed);
+        self.foreseen(failed).unwrap_or_else(|| self.live(plans.map(outcome), outcome(&self.actual_plan())))
     }
 
-    fn live(&self, outcomes: ByPolicy<Outcome>) -> LiveLoads {
-        LiveLoads { links: self.posed.problem.links().to_vec(), outcomes }
+    fn live(&self, outcomes: ByPolicy<Outcome>, actual: Outcome) -> LiveLoads {
+        LiveLoads { links: self.posed.problem.links().to_vec(), outcomes, actual }
     }
 }
 
-/// A frozen or held ranking may cross tiers by now. Routers then follow it only as far as its additions reach.
-fn as_routers_follow(posed: &PosedProblem, rankings: &Rankings) -> Plan {
-    let PosedProblem { problem, settings, .. } = posed;
-    let mut plan = Plan::from_names(problem, rankings);
-    for (&id, ranking) in &mut plan.rankings {
-        let entry = problem.entry(id);
-        if ranking.iter().zip(entry.tier_at).all(|(&link, &tier)| tier_of(&entry, link) == Some(tier)) {
-            continue;
+impl PosedProblem {
+    /// A frozen or held ranking may cross tiers by now. Routers then follow it only as far as its additions reach.
+    pub(super) fn as_routers_follow(&self, rankings: &Rankings) -> Plan {
+        let mut plan = Plan::from_names(&self.problem, rankings);
+        for (&id, ranking) in &mut plan.rankings {
+            let entry = self.problem.entry(id);
+            let keeps_tiers =
+                ranking.iter().zip(entry.tier_at).all(|(&link, &tier)| tier_of(&entry, link) == Some(tier));
+            if let Some(decision) = (!keeps_tiers).then(|| self.decision(entry.prefix)).flatten() {
+                *ranking =
+                    self.ranking_under(&decision.offers, |offer| self.planned_addition(rankings, entry.prefix, offer));
+            }
         }
-        let (Some(mut decision), Some(names)) = (posed.decision(entry.prefix), rankings.get(&entry.prefix)) else {
-            continue;
-        };
-        let name = |link: LinkId| &settings.links[link.index()].name;
-        decision.offers.sort_by_key(|offer| {
-            let addition = if offer.graceful_shutdown { 0 } else { settings.planner.addition(names, name(offer.link)) };
-            Reverse(offer.local_pref.saturating_add(addition))
-        });
-        *ranking =
-            decision.offers.iter().filter_map(|offer| problem.network().link_id(name(offer.link))).collect::<Ranking>();
+        plan.rankings.retain(|_, ranking| !ranking.is_empty());
+        plan
     }
-    plan
 }

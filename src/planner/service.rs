@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::LinksByFamily;
 use crate::model::{Family, LinkName, LinkSet};
-use crate::routes::{FamilyStatus, RouteStatus};
+use crate::routes::{FamilyStatus, RouteStatus, Witness};
 use crate::settings::Settings;
 
 /// Each lasting outage doubles the wait before the link is used again, this many times at most.
@@ -100,26 +100,40 @@ impl LinkService {
     }
 
     pub fn update(&mut self, settings: &Settings, routes: &RouteStatus, now: Instant) {
-        // A feed that is away or loading says nothing about links.
-        if routes.doubt.is_some() {
-            return;
-        }
         let mut before = std::mem::take(&mut self.records);
         for (link, families) in settings.links.iter().zip(&routes.links) {
             for (family, status) in Family::ALL.into_iter().zip(families) {
                 let key = (link.name.clone(), family);
                 let mut record = before.remove(&key).unwrap_or_default();
+                // A feed that is away or loading says nothing about its links.
+                if families.iter().any(|family| family.doubt.is_some()) {
+                    self.records.insert(key, record);
+                    continue;
+                }
                 let was = record.standing;
                 if status.feed.is_some() {
                     record.feed.clone_from(&status.feed);
                 }
-                let feed_is_present =
-                    record.feed.as_ref().is_none_or(|name| routes.feeds.iter().any(|feed| feed.name == *name));
+                let feed_is_present = status.witness == Witness::SeenGone
+                    || record.feed.as_ref().is_none_or(|name| routes.feeds.iter().any(|feed| feed.name == *name));
                 record.step(is_available(status), feed_is_present, settings, now);
                 log_change(&link.name, family, was, record.standing);
                 self.records.insert(key, record);
             }
         }
+    }
+
+    /// Follows a change of names. A link for which `new_name` has none is forgotten.
+    pub fn rename(&mut self, new_name: impl Fn(&LinkName) -> Option<LinkName>) {
+        let records = std::mem::take(&mut self.records).into_iter();
+        self.records =
+            records.filter_map(|((link, family), record)| Some(((new_name(&link)?, family), record))).collect();
+    }
+
+    /// Whether the stored plan counts on this link, and its feed has not been heard from since the restart.
+    pub fn is_unheard_of(&self, link: &LinkName) -> bool {
+        let mut records = Family::ALL.into_iter().filter_map(|family| self.record(link, family));
+        records.any(|record| record.standing == ServiceState::Awaited && record.since.is_none())
     }
 
     pub fn standing(&self, link: &LinkName, family: Family) -> ServiceState {

@@ -99,6 +99,10 @@ impl TryFrom<serde_json::Value> for CommandLine {
 }
 
 impl PolicySettings {
+    pub fn covers(&self, link: &super::LinkSettings) -> bool {
+        self.router.is_none() || self.router == link.router
+    }
+
     pub(super) fn anchor_paths(&mut self, base: &Path) {
         self.path = base.join(&self.path);
         self.template = self.template.as_ref().map(|template| base.join(template));

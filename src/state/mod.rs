@@ -2,6 +2,7 @@
 
 mod files;
 mod records;
+mod roster;
 
 use std::fs::{self, File, TryLockError};
 use std::os::unix::fs::DirBuilderExt;
@@ -36,6 +37,7 @@ impl Store {
             stored.history.extend(stored.current.as_ref().map(|plan| plan.summary.clone()));
             stored.last_id = id;
         }
+        stored.current.iter_mut().for_each(|plan| stored.controls.roster.update_names(plan));
         Ok((store, stored))
     }
 

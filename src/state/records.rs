@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::roster::Roster;
 use crate::model::{LinkName, Problem, Rankings};
 use crate::planner::{PlanDifference, ServedFamily};
 
@@ -62,6 +63,9 @@ impl StoredState {
 pub struct Controls {
     pub frozen: bool,
     pub drained: BTreeSet<LinkName>,
+    /// It is kept with the drains, so that one write renames a link in both.
+    #[serde(default)]
+    pub roster: Roster,
 }
 
 /// Why a plan replaced the one before it.
@@ -70,8 +74,12 @@ pub struct Controls {
 pub enum Reason {
     First,
     Improved,
-    /// Routes, settings or a drain made some rankings invalid.
+    /// Routes or settings made some rankings invalid.
     Repaired,
+    /// It takes traffic off a drained link.
+    Drain,
+    /// It does no more than relieve an overload.
+    Relief,
     Rollback,
     Neutral,
 }
@@ -82,6 +90,8 @@ impl Reason {
             Reason::First => "first",
             Reason::Improved => "improved",
             Reason::Repaired => "repaired",
+            Reason::Drain => "drain",
+            Reason::Relief => "relief",
             Reason::Rollback => "rollback",
             Reason::Neutral => "neutral",
         }

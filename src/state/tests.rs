@@ -36,7 +36,7 @@ fn version_1_opens_whole() {
         "changed":1,"moved_share":0.25},"served":[{"link":"a","family":"ipv4","feed":"edge1"}],"rankings":{"192.0.2.0/24":["a"]}}"#;
     fs::write(folder.path().join("plan-00000007.json"), plan).unwrap();
     let (_, stored) = Store::open(folder.path()).unwrap();
-    assert_eq!(stored.controls, Controls { frozen: true, drained: ["b".into()].into() });
+    assert_eq!(stored.controls, Controls { frozen: true, drained: ["b".into()].into(), ..Controls::default() });
     let current = stored.current.unwrap();
     assert_eq!((current.summary.reason, current.summary.restores, stored.last_id), (Reason::Rollback, Some(5), 7));
     assert_eq!((&current.rankings, current.served[0].family), (&rankings("a"), Family::Ipv4));

@@ -1,9 +1,11 @@
 //! What every answer from the last cycle's figures carries: when they were made, and what they leave out.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::ApiError;
-use crate::controller::ControllerView;
+use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::planner::{ByPolicy, OperatingState, ScoredPlan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,15 +62,26 @@ pub(super) fn waiting_for(view: &ControllerView) -> &str {
     view.hold.as_ref().map_or("the first cycle is running", |hold| &hold.detail)
 }
 
-/// Whether an order has replaced the plan since it was scored.
+/// Whether an order or a reload has replaced the plan since it was scored.
 pub(super) fn is_of_earlier_plan(view: &ControllerView) -> bool {
     let scored = view.scored.as_ref().map(|scored| &scored.rankings);
     scored.zip(view.rankings.as_ref()).is_some_and(|(scored, current)| scored != current)
 }
 
+/// The links whose figures rest on their last known routes, by router where they name one.
+pub(super) fn out_of_contact(view: &ControllerView) -> Option<String> {
+    let is_lost =
+        |link: &&LinkView| link.knowledge == RouteKnowledge::LastKnown || link.is_feed_lost && link.routes != [0, 0];
+    routers_of(view.links.iter().filter(is_lost))
+}
+
+fn routers_of<'a>(links: impl Iterator<Item = &'a LinkView>) -> Option<String> {
+    let names = BTreeSet::from_iter(links.map(|link| link.router.as_deref().unwrap_or(&link.name)));
+    (!names.is_empty()).then(|| Vec::from_iter(names).join(", "))
+}
+
 pub(super) fn operating_state(view: &ControllerView) -> OperatingState {
-    // While a feed is away or loading, nothing is known to have failed.
-    let down = view.links.iter().filter(|link| link.routes == [0, 0] && view.routes.doubt.is_none());
+    let down = view.links.iter().filter(|link| link.routes == [0, 0] && link.knowledge == RouteKnowledge::Current);
     OperatingState {
         drained: view.controls.drained.clone(),
         down: down.map(|link| link.name.clone()).collect(),
@@ -82,11 +95,8 @@ pub(super) fn is_unpublished(view: &ControllerView) -> bool {
 }
 
 /// On how many ranked routes the feeds show the plan, and on how many they should.
-pub(super) fn uptake(view: &ControllerView) -> Option<(usize, usize)> {
-    let (scored, plan) = (view.scored.as_ref()?, view.plan.as_ref()?);
-    let counts = scored.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes));
-    // A plan is scored before routers can have it, so its first figures always show it as missing.
-    (scored_at(scored) > plan.adopted_at + 1.0).then_some(counts)
+pub(super) fn uptake(scored: &ScoredPlan) -> (usize, usize) {
+    scored.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes))
 }
 
 /// Why the figures may not be what the routers do now, as sentences.
@@ -102,5 +112,10 @@ pub(super) fn caveats(view: &ControllerView) -> Vec<String> {
         Some(_) => format!("The plan is held: {}.", hold.detail),
         None => format!("There is no plan yet: {}.", hold.detail),
     });
-    fixed.into_iter().filter(|&(holds, _)| holds).map(|(_, caveat)| caveat.to_owned()).chain(held).collect()
+    let lost =
+        out_of_contact(view).map(|names| format!("Scored on the last known routes of {names}, whose feed is away."));
+    let gone = routers_of(view.links.iter().filter(|link| link.is_router_gone));
+    let gone = gone.map(|names| format!("Gone, by the other routers' sessions or by its flows: {names}."));
+    let fixed = fixed.into_iter().filter(|&(holds, _)| holds).map(|(_, caveat)| caveat.to_owned());
+    fixed.chain(held).chain(lost).chain(gone).collect()
 }

@@ -16,9 +16,12 @@ pub struct Exposure {
     /// The worst ω that any controller would meet.
     pub floor_omega: f64,
     pub outcome: ByPolicy<Worst>,
+    /// Under what the routers have really applied.
+    #[serde(default)]
+    pub actual: Worst,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Worst {
     pub omega: f64,
     pub unreachable_bps: f64,
@@ -57,6 +60,7 @@ impl Exposure {
             }
         };
         let floor_omega = chosen.iter().map(|&scenario| reports[scenario].floor.omega).reduce(f64::max)?;
-        Some(Exposure { failures, scenarios: chosen.len(), floor_omega, outcome: scored.evaluations.map(worst) })
+        let (outcome, actual) = (scored.evaluations.map(worst), worst(scored.actual()));
+        Some(Exposure { failures, scenarios: chosen.len(), floor_omega, outcome, actual })
     }
 }

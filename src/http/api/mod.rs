@@ -27,6 +27,8 @@ use gate::Gate;
 pub use gate::WHAT_IF_TIME;
 use parameters::Parameters;
 pub use status::Status;
+#[cfg(feature = "internals")]
+pub use verdict::Level;
 pub use verdict::percent;
 
 const ENDPOINTS: [(&str, &str); 7] = [

@@ -7,7 +7,7 @@ use super::exposure::Exposure;
 use super::health::{Component, components};
 use super::verdict::Verdict;
 use crate::clock::unix_now;
-use crate::controller::{ControllerView, LinkView};
+use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::model::{Bps, LinkName};
 use crate::planner::{ByPolicy, Figures, ServiceState};
 use crate::solver::Summaries;
@@ -50,6 +50,9 @@ pub struct StatusFigures {
     pub not_egress_bps: f64,
     /// With the links that are up now.
     pub now: ByPolicy<Figures>,
+    /// The same, under what the routers have really applied.
+    #[serde(default)]
+    pub actual: Figures,
     pub exposure: Vec<Exposure>,
     pub summary: Summaries,
 }
@@ -65,11 +68,12 @@ pub struct LinkStatus {
     pub ipv4_routes: u64,
     pub ipv6_routes: u64,
     pub utilization: Option<ByPolicy<f64>>,
+    pub actual_utilization: Option<f64>,
     pub measured_utilization: Option<f64>,
 }
 
 impl Status {
-    pub(super) fn new(view: &ControllerView) -> Status {
+    pub fn new(view: &ControllerView) -> Status {
         let figures = view.scored.as_ref().map(|scored| StatusFigures {
             scored_at: scored_at(scored),
             demand_bps: scored.posed.shares.routed_bps,
@@ -79,10 +83,11 @@ impl Status {
                 Some(live) => live.outcomes.map(Figures::of),
                 None => scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
             },
+            actual: Figures::of(view.live.as_ref().map_or(&scored.actual().outcomes[0], |live| &live.actual)),
             exposure: Exposure::all(scored),
             summary: scored.report.summary,
         });
-        let links: Vec<_> = view.links.iter().map(|link| LinkStatus::new(link, view)).collect();
+        let links: Vec<_> = view.links.iter().map(LinkStatus::new).collect();
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             time: unix_now(),
@@ -109,12 +114,17 @@ impl Status {
 fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<&StatusFigures>) -> Vec<String> {
     let list = |label: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{label}: {}.", names.join(", ")));
     let named = |is: fn(&LinkStatus) -> bool| links.iter().filter(|link| is(link)).map(|link| &*link.name).collect();
-    let uptake = uptake(view).filter(|(shown, routes)| shown < routes);
+    let uptake = view.scored.as_deref().map(uptake).filter(|(shown, routes)| shown < routes);
     let unrouted = figures.filter(|figures| figures.unrouted_bps > figures.demand_bps / 100.0);
+    let unknown_drains = view.controls.drained.iter().filter(|link| view.settings.find_link(link).is_err());
+    let former = view.controls.roster.former.iter();
     let caveats = [
         list("Down", named(|link| link.state == "down")),
         list("Up, but with no routes", named(|link| link.state == "no_routes")),
         list("Drained", named(|link| link.drained)),
+        list("Drained, but not in the settings", unknown_drains.map(|link| &**link).collect()),
+        list("Policies keep an entry point until `evenkeel retire`", former.map(|link| &*link.name).collect()),
+        view.unsaved.as_ref().map(|why| format!("A restart would lose what is in force: {why}.")),
         uptake.map(|(shown, routes)| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
         unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
         view.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
@@ -124,8 +134,8 @@ fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<
 }
 
 impl LinkStatus {
-    fn new(link: &LinkView, view: &ControllerView) -> LinkStatus {
-        let is_in_doubt = view.routes.doubt.is_some() || view.files.iter().any(|files| files.loading);
+    fn new(link: &LinkView) -> LinkStatus {
+        let is_in_doubt = link.knowledge != RouteKnowledge::Current;
         let state = match () {
             () if link.routes == [0, 0] && is_in_doubt => "unknown",
             () if !link.up => "down",
@@ -142,6 +152,7 @@ impl LinkStatus {
             ipv4_routes: link.routes[0],
             ipv6_routes: link.routes[1],
             utilization: link.utilization,
+            actual_utilization: link.actual_utilization,
             measured_utilization: link.measured_utilization,
         }
     }

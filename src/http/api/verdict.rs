@@ -1,15 +1,14 @@
 //! The one-line answer to "are we safe?", shared by the page and `evenkeel status`.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::answer::{is_of_earlier_plan, is_unpublished, operating_state, uptake, waiting_for};
+use super::answer::{is_of_earlier_plan, is_unpublished, operating_state, out_of_contact, waiting_for};
 use super::exposure::{Exposure, Worst};
-use crate::controller::{ControllerView, HoldCause};
+use crate::controller::{Confidence, ControllerView};
 use crate::model::Bps;
 use crate::planner::{Figures, ScoredPlan};
-
-/// Holds under which routes and demand are still to be trusted.
-const SOUND_HOLDS: [HoldCause; 3] = [HoldCause::LinkChange, HoldCause::Frozen, HoldCause::State];
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Verdict {
@@ -40,36 +39,47 @@ impl Verdict {
         let Some(scored) = &view.scored else {
             return unknown("No figures yet", format!("Waiting: {}.", waiting_for(view)));
         };
-        let last = |headline| unknown(headline, format!("On the last figures: {}", comparison(view, scored)));
+        let last = |headline: &str| unknown(headline, format!("On the last figures: {}", comparison(view, scored)));
         if view.stuck {
             return last("Cannot tell: the planner is stuck");
         }
-        if view.hold.as_ref().is_some_and(|hold| !SOUND_HOLDS.contains(&hold.cause)) {
+        if view.confidence == Confidence::Doubted {
             return last("Cannot tell: routes or demand are in doubt");
         }
-        let down = operating_state(view).down;
-        let mut verdict = match failing_now(view) {
-            Some(headline) => Verdict { level: Level::Failing, headline, detail: comparison(view, scored) },
-            None if !scored.link_set(&down).is_empty() => return last("A link has just failed; scoring again"),
-            None if is_of_earlier_plan(view) => return last("The plan has just changed; scoring again"),
-            None => {
-                let (level, headline) = outlook(view, scored, exposure, !down.is_empty());
-                Verdict { level, headline, detail: comparison(view, scored) }
-            }
-        };
-        // Feeds lag behind a change, so a few missing routes are only a caveat.
-        let is_missing = is_unpublished(view) || uptake(view).is_some_and(|(shown, all)| shown * 2 < all);
-        if verdict.level == Level::Safe && is_missing {
-            verdict.level = Level::Unknown;
-            verdict.headline += ", once routers have the plan";
+        if !Arc::ptr_eq(&scored.posed.settings, &view.settings) {
+            return last("The settings have just changed; scoring again");
         }
-        verdict
+        let (down, detail) = (operating_state(view).down, comparison(view, scored));
+        if let Some(headline) = failing_now(view) {
+            return Verdict { level: Level::Failing, headline, detail };
+        }
+        if let Some(names) = out_of_contact(view) {
+            return last(&format!("Cannot tell: the routes of {names} are in doubt"));
+        }
+        if !scored.link_set(&down).is_empty() {
+            return last("A link has just failed; scoring again");
+        }
+        if is_of_earlier_plan(view) {
+            return last("The plan has just changed; scoring again");
+        }
+        let (level, headline) = outlook(scored, exposure, |kind| &kind.actual, !down.is_empty());
+        if level != Level::Safe || view.settings.policies.is_empty() {
+            return Verdict { level, headline, detail };
+        }
+        // A feed lags behind its router, which may have the plan already. So that must be safe too.
+        match outlook(scored, exposure, |kind| &kind.outcome.robust, !down.is_empty()) {
+            (Level::Safe, _) if !is_unpublished(view) => Verdict { level, headline, detail },
+            (planned, headline) => {
+                let level = if planned == Level::Safe { Level::Unknown } else { planned };
+                Verdict { level, headline: headline + ", once routers have the plan", detail }
+            }
+        }
     }
 }
 
 fn failing_now(view: &ControllerView) -> Option<String> {
     let live = view.live.as_ref()?;
-    let outcome = view.in_force(&live.outcomes);
+    let outcome = &live.actual;
     let utilizations = live.links.iter().zip(&outcome.loads).map(|(link, load)| (&link.name, load / link.capacity));
     let (fullest, _) = utilizations.max_by(|a, b| a.1.total_cmp(&b.1))?;
     let figures = Figures::of(outcome);
@@ -79,9 +89,14 @@ fn failing_now(view: &ControllerView) -> Option<String> {
     figures.strands().then(|| format!("{} has no route now", Bps(figures.unreachable_bps)))
 }
 
-fn outlook(view: &ControllerView, scored: &ScoredPlan, exposure: &[Exposure], some_down: bool) -> (Level, String) {
+fn outlook(
+    scored: &ScoredPlan,
+    exposure: &[Exposure],
+    judged: fn(&Exposure) -> &Worst,
+    some_down: bool,
+) -> (Level, String) {
     let more = if some_down { " more" } else { "" };
-    let harm = |kind: &Exposure| harm(view.in_force(&kind.outcome));
+    let harm = |kind: &Exposure| harm(judged(kind));
     // Losing a router is one failure too, so the claim must then be narrower.
     let link = if exposure.iter().any(|kind| kind.failures.is_none() && harm(kind).is_some()) { " link" } else { "" };
     let safe_against = |failures: usize| match failures {
@@ -128,6 +143,14 @@ fn comparison(view: &ControllerView, scored: &ScoredPlan) -> String {
         format!("At worst the busiest link reaches {default} with BGP alone.")
     } else if view.settings.policies.is_empty() {
         format!("At worst the busiest link reaches {default} with BGP alone; the plan would make that {robust}.")
+    } else if !scored.is_followed() {
+        let actual = percent(scored.actual().summary().worst.omega);
+        format!(
+            "Routers do not show all of the plan. At worst the busiest link reaches {actual} as they are, against \
+             {robust} with the plan and {default} with BGP alone."
+        )
+    } else if scored.rankings.is_empty() {
+        format!("No prefix is steered. At worst the busiest link reaches {default} with BGP alone.")
     } else {
         format!("At worst the busiest link reaches {robust} with the plan, against {default} with BGP alone.")
     }

@@ -4,7 +4,7 @@ use prometheus::Result;
 
 use super::scenarios::FIGURES;
 use super::{Exposition, flag};
-use crate::controller::{ControllerView, LinkView};
+use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::model::Family;
 use crate::planner::ServiceState;
 
@@ -22,11 +22,17 @@ pub(super) fn add(page: &Exposition, view: &ControllerView) -> Result<()> {
     by_link("link_up", "1 if one of the link's BGP sessions is established.", &|link| Some(flag(link.up)))?;
     by_link("link_drained", "1 if the operator has drained the link.", &|link| Some(flag(link.drained)))?;
     by_link("link_capacity_bps", "The link's capacity, in bit/s.", &|link| Some(link.capacity_bps))?;
+    by_link("link_routes_current", "1 if the link's feed is in contact, so that its routes are current.", &|link| {
+        Some(flag(link.knowledge == RouteKnowledge::Current && !link.is_feed_lost))
+    })?;
+    by_link("link_actual_utilization", "The link's utilisation under what routers have applied.", &|link| {
+        link.actual_utilization
+    })?;
     by_link("link_measured_utilization", "The link's utilisation as flows show it.", &|link| {
         link.measured_utilization
     })?;
-    by_link("link_prediction_error", "Measured minus predicted utilisation, under the policy in force.", &|link| {
-        Some(link.measured_utilization? - view.in_force(link.utilization.as_ref()?))
+    by_link("link_prediction_error", "Measured minus actual utilisation.", &|link| {
+        Some(link.measured_utilization? - link.actual_utilization?)
     })?;
     by_family("link_routes", "Prefixes available over the link now.", &|link, family| link.routes[family] as f64)?;
     by_family("link_in_service", "1 if new plans may use the link for this family.", &|link, family| {
@@ -38,6 +44,8 @@ pub(super) fn add(page: &Exposition, view: &ControllerView) -> Result<()> {
     });
     page.gauges("link_utilization", "The link's predicted utilisation now.", ["link", "policy"], predicted)?;
     for (name, meaning, read) in FIGURES {
+        let help = format!("{meaning}, now, under what routers have applied.");
+        page.gauge(&format!("actual_{name}"), &help, view.live.as_ref().map(|live| read(&live.actual)))?;
         let outcomes = view.live.iter().flat_map(|live| live.outcomes.labelled());
         let series = outcomes.map(|(policy, outcome)| ([policy], read(outcome)));
         page.gauges(

@@ -45,6 +45,11 @@ pub(super) fn add(page: &Exposition, scored: &ScoredPlan, settings: &Settings) -
         let worst = by_size(scored, |worst, outcome| worst.max(read(outcome)));
         let help = format!("{meaning}, in the worst scenario with this many failed links.");
         page.gauges(&format!("worst_{name}"), &help, ["failures", "policy"], worst)?;
+
+        let actual = fold_by_size(scored, scored.actual(), |worst, outcome| worst.max(read(outcome)));
+        let help = format!("{meaning}, at worst with this many failed links, under what routers have applied.");
+        let series = actual.into_iter().map(|(failures, value)| ([failures.to_string()], value));
+        page.gauges(&format!("actual_worst_{name}"), &help, ["failures"], series)?;
     }
     let overloaded = by_size(scored, |count, outcome| count + super::flag(outcome.balance.omega > 1.0));
     page.gauges(
@@ -78,14 +83,24 @@ pub(super) fn add(page: &Exposition, scored: &ScoredPlan, settings: &Settings) -
 
 /// Folds all scenarios into one value for each count of failed links and each policy.
 fn by_size(scored: &ScoredPlan, fold: impl Fn(f64, &Outcome) -> f64) -> Vec<([String; 2], f64)> {
+    let series = |(policy, evaluation): (&'static str, &Evaluation)| {
+        let values = fold_by_size(scored, evaluation, &fold).into_iter();
+        values.map(move |(failures, value)| ([failures.to_string(), policy.to_owned()], value))
+    };
+    scored.evaluations.labelled().into_iter().flat_map(series).collect()
+}
+
+fn fold_by_size(
+    scored: &ScoredPlan,
+    evaluation: &Evaluation,
+    fold: impl Fn(f64, &Outcome) -> f64,
+) -> BTreeMap<usize, f64> {
     let mut values = BTreeMap::new();
-    for (policy, evaluation) in scored.evaluations.labelled() {
-        for (failed, outcome) in scored.posed.problem.scenarios().iter().zip(&evaluation.outcomes) {
-            let value = values.entry((failed.len(), policy)).or_insert(0.0);
-            *value = fold(*value, outcome);
-        }
+    for (failed, outcome) in scored.posed.problem.scenarios().iter().zip(&evaluation.outcomes) {
+        let value = values.entry(failed.len()).or_insert(0.0);
+        *value = fold(*value, outcome);
     }
-    values.into_iter().map(|((failures, policy), value)| ([failures.to_string(), policy.to_owned()], value)).collect()
+    values
 }
 
 /// No failure, the very worst by each figure, the single failures, then the next worst.

@@ -25,12 +25,11 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
   fill(byId("pulse"), pulse.filter(Boolean).join(" · "));
   if (!figures) return fill(byId("exposure"));
 
-  const { now, exposure } = figures;
+  const { now, actual, exposure } = figures;
   const outcomes = [now, ...exposure.map((kind) => kind.outcome)];
   const scale = scaleFor(outcomes.flatMap((outcome) => [outcome.robust.omega, outcome.default.omega]));
-  /** @type {(title: string, outcome: ByPolicy<{omega: number}>, remark: Content) => HTMLElement} */
-  const card = (title, outcome, remark) => {
-    const { omega } = outcome[inForce];
+  /** @type {(title: string, omega: number, outcome: ByPolicy<{omega: number}>, remark: Content) => HTMLElement} */
+  const card = (title, omega, outcome, remark) => {
     const figure = element("strong", { class: omega > 1 ? "trouble" : "" }, percent(omega));
     const versus = POLICIES.flatMap((policy) => [
       muted(policy === "robust" ? "Plan" : POLICY_NAMES[policy]),
@@ -43,10 +42,12 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
     ];
     return element("section", { class: "card" }, element("h2", {}, title), ...parts, remark);
   };
-  const { delta, unreachable_bps: stranded } = now[inForce];
+  const { delta, unreachable_bps: stranded } = actual;
   const remark = stranded > 0 ? flagged(`${rate(stranded)} has no route`, true) : muted(`Imbalance ${percent(delta)}`);
-  const cards = exposure.map((kind) => card(titleOf(kind), kind.outcome, harm(kind.outcome[inForce], kind.scenarios)));
-  fill(byId("exposure"), card("Now", now, remark), ...cards);
+  const cards = exposure.map((kind) =>
+    card(titleOf(kind), kind.actual.omega, kind.outcome, harm(kind.actual, kind.scenarios)),
+  );
+  fill(byId("exposure"), card("Now", actual.omega, now, remark), ...cards);
 }
 
 /** @param {Exposure} kind */

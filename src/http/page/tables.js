@@ -1,7 +1,7 @@
 // The links, recent plans, and the health of feeds and policies.
 
 import { byId, element, fill, flagged, muted, table } from "./dom.js";
-import { POLICY_NAMES, ago, count, load, percent, rate, scaleFor } from "./format.js";
+import { ago, count, load, percent, rate, scaleFor } from "./format.js";
 
 /** @type {Record<string, string>} */
 const KINDS = {
@@ -32,18 +32,20 @@ function troubleFirst(rows, isTrouble) {
 
 /** @param {Status} status */
 function links({ links, policy_in_force: inForce }) {
-  const scale = scaleFor(links.map((link) => link.utilization?.[inForce] ?? 0));
+  const scale = scaleFor(links.map((link) => link.actual_utilization ?? 0));
   /** @param {LinkStatus} link */
   const isOut = (link) => ["down", "no_routes"].includes(link.state);
   const rows = troubleFirst(links, isOut).map((link) => [
     element("span", {}, link.name, " ", muted(link.router ?? "")),
     flagged(link.state.replace("_", " ") + (link.drained ? ", drained" : ""), isOut(link)),
-    link.utilization && !isOut(link) ? load(link.utilization[inForce], inForce, scale, link.capacity_bps) : "",
+    link.actual_utilization === null || isOut(link)
+      ? ""
+      : load(link.actual_utilization, inForce, scale, link.capacity_bps),
     link.measured_utilization === null ? "–" : percent(link.measured_utilization),
     rate(link.capacity_bps),
     count(link.ipv4_routes + link.ipv6_routes),
   ]);
-  return table(["Link", "State", POLICY_NAMES[inForce], ">Measured", ">Capacity", ">Routes"], rows);
+  return table(["Link", "State", "Load", ">Measured", ">Capacity", ">Routes"], rows);
 }
 
 /** @param {Status} status */

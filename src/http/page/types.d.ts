@@ -7,7 +7,13 @@ type Answer = { scored_at: number; policy_in_force: Policy; caveats: string[] };
 type Content = Node | string;
 
 type Worst = { omega: number; unreachable_bps: number; overloaded: number; stranding: number; worst: string[] };
-type Exposure = { failures: number | null; scenarios: number; floor_omega: number; outcome: ByPolicy<Worst> };
+type Exposure = {
+  failures: number | null;
+  scenarios: number;
+  floor_omega: number;
+  outcome: ByPolicy<Worst>;
+  actual: Worst;
+};
 type Verdict = { level: string; headline: string; detail: string };
 
 type Plan = {
@@ -29,6 +35,7 @@ type LinkStatus = {
   ipv4_routes: number;
   ipv6_routes: number;
   utilization: ByPolicy<number> | null;
+  actual_utilization: number | null;
   measured_utilization: number | null;
 };
 
@@ -41,6 +48,14 @@ type Component = {
   warnings: string[];
 };
 
+type StatusFigures = {
+  scored_at: number;
+  demand_bps: number;
+  now: ByPolicy<Figures>;
+  actual: Figures;
+  exposure: Exposure[];
+};
+
 type Status = {
   time: number;
   verdict: Verdict;
@@ -48,7 +63,7 @@ type Status = {
   policy_in_force: Policy;
   plan: Plan | null;
   history: Plan[];
-  figures: { scored_at: number; demand_bps: number; now: ByPolicy<Figures>; exposure: Exposure[] } | null;
+  figures: StatusFigures | null;
   links: LinkStatus[];
   health: Component[];
 };

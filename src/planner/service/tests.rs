@@ -68,7 +68,7 @@ fn a_flapping_link_goes_out_once_and_stays_out() {
 #[test]
 fn a_lost_feed_is_not_a_link_failure() {
     let mut bench = Bench::in_service();
-    bench.routes.doubt = Some("the router is away".into());
+    bench.routes.links[0][1].doubt = Some("the router is away".into());
     assert_eq!(bench.run(false, 1000), ServiceState::InService);
 }
 

@@ -1,0 +1,109 @@
+//! What routers really do, which may not be what the plan says.
+//!
+//! A post-policy feed shows each route's addition through our community. Where a feed cannot, the best evidence is what
+//! was last published to that router without error.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use serde::Serialize;
+
+use super::PosedProblem;
+use crate::model::{Plan, Ranking, Rankings};
+use crate::routes::Offer;
+
+/// The label for links that name no router.
+const UNNAMED_ROUTER: &str = "";
+
+/// For each link of the settings, the rankings that its router was last given. `None` if no policy covers it.
+#[derive(Clone, Default)]
+pub struct Delivered(pub Vec<Option<Arc<Rankings>>>);
+
+impl PartialEq for Delivered {
+    /// By identity, since it is compared several times a second.
+    fn eq(&self, other: &Delivered) -> bool {
+        let identity = |rankings: &Option<Arc<Rankings>>| rankings.as_ref().map(Arc::as_ptr);
+        self.0.iter().map(identity).eq(other.0.iter().map(identity))
+    }
+}
+
+impl PosedProblem {
+    /// What a policy with these rankings adds to the local preference of one route.
+    pub(super) fn planned_addition(&self, rankings: &Rankings, prefix: IpNet, offer: &Offer) -> u32 {
+        let ranking = rankings.get(&prefix).filter(|_| !offer.graceful_shutdown);
+        ranking
+            .map_or(0, |ranking| self.settings.planner.addition(ranking, &self.settings.links[offer.link.index()].name))
+    }
+
+    /// What the router adds to it now, as far as can be told.
+    pub(super) fn actual_addition(&self, delivered: &Delivered, prefix: IpNet, offer: &Offer) -> u32 {
+        let given = || delivered.0.get(offer.link.index())?.as_deref();
+        offer.addition.or_else(|| Some(self.planned_addition(given()?, prefix, offer))).unwrap_or(0)
+    }
+
+    /// The ranking that these additions amount to. After the last route that has one, the default follows.
+    pub(super) fn ranking_under(&self, offers: &[Offer], addition: impl Fn(&Offer) -> u32) -> Ranking {
+        let mut order = Vec::from_iter(offers.iter().map(|offer| (offer, addition(offer))));
+        order.sort_by_key(|(offer, addition)| Reverse(offer.local_pref.saturating_add(*addition)));
+        order.truncate(order.iter().rposition(|&(_, addition)| addition > 0).map_or(0, |last| last + 1));
+        let name = |offer: &Offer| &self.settings.links[offer.link.index()].name;
+        order.iter().filter_map(|(offer, _)| self.problem.network().link_id(name(offer))).collect()
+    }
+
+    /// Every prefix on which routers may differ from BGP's default or from `rankings`.
+    pub(super) fn prefixes_in_play(&self, rankings: &Rankings, delivered: &Delivered) -> BTreeSet<IpNet> {
+        let mut given = Vec::from_iter(delivered.0.iter().flatten());
+        given.sort_by_key(|rankings| Arc::as_ptr(rankings));
+        given.dedup_by_key(|rankings| Arc::as_ptr(rankings));
+        let ranked = given.into_iter().flat_map(|given| given.keys()).chain(rankings.keys());
+        ranked.chain(&self.marked).copied().collect()
+    }
+}
+
+/// `plan` is what routers would make of `rankings`. The result is what they do make of what they have.
+pub(super) fn actual_plan(posed: &PosedProblem, rankings: &Rankings, plan: &Plan, delivered: &Delivered) -> Plan {
+    let mut actual = plan.clone();
+    for prefix in posed.prefixes_in_play(rankings, delivered) {
+        let (Some(id), Some(decision)) = (posed.problem.find(prefix), posed.decision(prefix)) else { continue };
+        let addition = |offer: &Offer| posed.actual_addition(delivered, prefix, offer);
+        if decision.offers.iter().any(|offer| addition(offer) != posed.planned_addition(rankings, prefix, offer)) {
+            actual.rankings.insert(id, posed.ranking_under(&decision.offers, addition));
+        }
+    }
+    actual.rankings.retain(|_, ranking| !ranking.is_empty());
+    actual
+}
+
+/// One router's routes to steered prefixes, as far as its feed can show our community.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct RouterUptake {
+    pub router: String,
+    /// Routes that should carry an addition, or that do.
+    pub routes: usize,
+    /// Those that carry the right one.
+    pub as_planned: usize,
+    /// Those that carry any.
+    pub marked: usize,
+}
+
+/// Routers for which no policy is published are left out.
+pub(super) fn uptake(posed: &PosedProblem, rankings: &Rankings) -> Vec<RouterUptake> {
+    let settings = &posed.settings;
+    let mut routers: BTreeMap<&str, RouterUptake> = BTreeMap::new();
+    for prefix in posed.prefixes_in_play(rankings, &Delivered::default()) {
+        for offer in posed.decision(prefix).iter().flat_map(|decision| &decision.offers) {
+            let link = &settings.links[offer.link.index()];
+            let is_published = settings.policies.iter().any(|policy| policy.covers(link));
+            let planned = posed.planned_addition(rankings, prefix, offer);
+            if let Some(seen) = offer.addition.filter(|&seen| is_published && (seen > 0 || planned > 0)) {
+                let uptake = routers.entry(link.router.as_deref().unwrap_or(UNNAMED_ROUTER)).or_default();
+                uptake.routes += 1;
+                uptake.as_planned += usize::from(seen == planned);
+                uptake.marked += usize::from(seen > 0);
+            }
+        }
+    }
+    routers.into_iter().map(|(router, uptake)| RouterUptake { router: router.into(), ..uptake }).collect()
+}

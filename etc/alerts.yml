@@ -10,10 +10,11 @@ groups:
           up{job=~".*evenkeel.*"} == 0
           or (up == 0 and on (job, instance) last_over_time(evenkeel_build_info[1d]))
 
-      # The prediction for each link under the policy that routers follow.
+      # Each link's load under what routers have applied. A daemon of the first release has only the prediction.
       - record: evenkeel:link_utilization
         expr: |
-          max without (policy) (
+          evenkeel_link_actual_utilization
+          or max without (policy) (
             evenkeel_link_utilization and on (job, instance, policy) evenkeel_policy_in_force == 1
           )
 
@@ -24,7 +25,8 @@ groups:
 
       - record: evenkeel:would_overload
         expr: |
-          max without (policy) (
+          evenkeel_actual_worst_omega{failures!="0"} > 1
+          or max without (policy) (
             evenkeel_worst_omega{failures!="0"} > 1 and on (job, instance, policy) evenkeel_policy_in_force == 1
           )
 
@@ -50,7 +52,7 @@ groups:
             evenkeel_exporter_silent == 1
             or evenkeel_demand_file_age_seconds > 24 * 3600
             or evenkeel_file_refused{source="demand"} == 1
-            or evenkeel_policy_held{cause=~"no_demand|stale|exporter_silent|collapse"} == 1
+            or evenkeel_policy_held{cause=~"no_demand|stale|exporter_silent|collapse|implausible"} == 1
           )
 
       - record: evenkeel:publishing_fails
@@ -264,8 +266,14 @@ groups:
           summary: The last reload was refused, and the old settings are in force.
           runbook: docs/alerts.md#evenkeelsettingsrefused
 
+      # In a fast crash loop many scrapes fail and no counter gets far, so this counts the start times that were seen.
       - alert: EvenkeelRestarting
-        expr: max without (outcome) (resets(evenkeel_cycles_total[30m])) >= 3 unless evenkeel:down
+        expr: |
+          (
+            changes(process_start_time_seconds[30m]) >= 3 and on (job, instance) last_over_time(evenkeel_build_info[30m])
+            or max without (outcome) (resets(evenkeel_cycles_total[30m])) >= 3
+          )
+          unless max_over_time(up[5m]) == 0
         labels: {severity: warning}
         annotations:
           summary: 'The daemon has restarted {{ $value }} times in 30 minutes.'

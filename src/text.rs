@@ -31,7 +31,13 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
 
 /// Text from outside, made safe for one line of a terminal or log.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c }).collect()
+    text.chars().map(|c| if rearranges_text(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()
+}
+
+/// Control characters, line separators, and the marks that change the direction of writing.
+fn rearranges_text(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 #[cfg(test)]

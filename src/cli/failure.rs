@@ -5,6 +5,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use crate::settings::SettingsError;
+use crate::text::printable;
 
 pub struct Failure {
     code: u8,
@@ -30,7 +31,9 @@ impl Failure {
     }
 
     pub fn report(self) -> ExitCode {
-        let _ = writeln!(std::io::stderr(), "error: {}", self.message.trim_end());
+        // Further lines are indented, so that a file's name cannot pass for a line of the log.
+        let lines = Vec::from_iter(self.message.trim_end().lines().map(printable));
+        let _ = writeln!(std::io::stderr(), "error: {}", lines.join("\n  "));
         ExitCode::from(self.code)
     }
 }

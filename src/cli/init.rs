@@ -54,7 +54,9 @@ fn sources(survey: &RouteFileSurvey, peer: &PeerSurvey, dump: &Path) -> String {
          #  - give each link its real capacity;\n\
          #  - merge the neighbours that share a port, such as an exchange's, into one link;\n\
          #  - remove the links that are customers.\n\
-         # With no [[policies]], evenkeel only observes.\n\n[routes]\n",
+         # With no [[policies]], evenkeel only observes.\n\n\
+         [http]\nallowed_hosts = [\"localhost\"]  # add each name by which you reach the page or the metrics\n\n\
+         [routes]\n",
     );
     if survey.kind == "mrt" {
         // A JSON string is a TOML string too, once DEL is escaped.

@@ -6,9 +6,12 @@ use std::os::fd::AsFd;
 
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::EnvFilter;
-use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::field::RecordFields;
+use tracing_subscriber::fmt::format::{DefaultFields, Writer};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
+
+use crate::text::printable;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 pub enum LogFormat {
@@ -23,8 +26,8 @@ pub fn start(format: LogFormat) {
     let logs = logs.with_ansi(stderr().is_terminal()).log_internal_errors(false);
     match format {
         LogFormat::Json => logs.json().flatten_event(true).init(),
-        LogFormat::Text if stderr_is_journal() => logs.event_format(Journal).init(),
-        LogFormat::Text => logs.init(),
+        LogFormat::Text if stderr_is_journal() => logs.fmt_fields(OneLine).event_format(Journal).init(),
+        LogFormat::Text => logs.fmt_fields(OneLine).init(),
     }
 }
 
@@ -32,6 +35,17 @@ pub fn start(format: LogFormat) {
 fn stderr_is_journal() -> bool {
     let stream = rustix::fs::fstat(stderr().as_fd()).map(|stat| format!("{}:{}", stat.st_dev, stat.st_ino));
     stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
+}
+
+/// Keeps each event on its own line, whatever a file's name or a router's words hold.
+struct OneLine;
+
+impl<'writer> FormatFields<'writer> for OneLine {
+    fn format_fields<R: RecordFields>(&self, mut line: Writer<'writer>, fields: R) -> fmt::Result {
+        let mut text = String::new();
+        DefaultFields::new().format_fields(Writer::new(&mut text), fields)?;
+        line.write_str(&printable(&text))
+    }
 }
 
 /// journald adds the time itself, and reads the priority from a `<N>` prefix.

@@ -1,28 +1,32 @@
 //! Metrics, health checks, the API and the page. All are read-only, and all read one immutable view of the controller.
 
 pub mod api;
+mod hosts;
 mod metrics;
 mod page;
 mod server;
 mod shared;
 
 use axum::Router;
+use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
+use metrics::Scraper;
 pub use server::serve;
 pub use shared::SharedView;
 
 fn router(shared: SharedView) -> Router {
     Router::new()
-        .route("/metrics", get(scrape))
+        .route("/metrics", get(scrape).with_state(Scraper::new(shared.clone())))
         .route("/healthz", get(health))
         .route("/readyz", get(readiness))
         .with_state(shared.clone())
-        .merge(api::router(shared))
+        .merge(api::router(shared.clone()))
         .merge(page::router())
+        .layer(axum::middleware::from_fn_with_state(shared, hosts::check))
         .layer(axum::middleware::map_response(confine))
 }
 
@@ -41,11 +45,12 @@ async fn confine(mut response: Response) -> Response {
     response
 }
 
-async fn scrape(State(shared): State<SharedView>) -> Response {
-    match tokio::task::spawn_blocking(move || metrics::render(&shared.view())).await {
-        Ok(Ok(text)) => ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text).into_response(),
-        Ok(Err(error)) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
-        Err(_) => StatusCode::SERVICE_UNAVAILABLE.into_response(),
+async fn scrape(State(scraper): State<Scraper>) -> Response {
+    match scraper.scrape().await {
+        Ok(text) => {
+            ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], Body::new(text)).into_response()
+        }
+        Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error).into_response(),
     }
 }
 

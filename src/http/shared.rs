@@ -4,21 +4,30 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 
+use crate::clock::unix_now;
 use crate::controller::ControllerView;
 
 #[derive(Clone)]
-pub struct SharedView(Arc<ArcSwap<ControllerView>>);
+pub struct SharedView {
+    view: Arc<ArcSwap<ControllerView>>,
+    started_at: f64,
+}
 
 impl SharedView {
     pub fn new(view: ControllerView) -> SharedView {
-        SharedView(Arc::new(ArcSwap::from_pointee(view)))
+        SharedView { view: Arc::new(ArcSwap::from_pointee(view)), started_at: unix_now() }
+    }
+
+    /// When the daemon started, in Unix seconds.
+    pub fn started_at(&self) -> f64 {
+        self.started_at
     }
 
     pub fn view(&self) -> Arc<ControllerView> {
-        self.0.load_full()
+        self.view.load_full()
     }
 
     pub fn replace(&self, view: ControllerView) {
-        self.0.store(Arc::new(view));
+        self.view.store(Arc::new(view));
     }
 }

@@ -13,7 +13,7 @@ mod routes;
 mod source;
 mod values;
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -62,11 +62,25 @@ pub struct HttpSettings {
     pub listen: SocketAddr,
     /// The most scenarios with series of their own in `/metrics`.
     pub max_scenarios: usize,
+    /// The names that a request may be addressed to, besides any IP address. Unset, all are answered.
+    #[serde(deserialize_with = "host_names")]
+    pub allowed_hosts: Option<Vec<String>>,
 }
 
 impl Default for HttpSettings {
     fn default() -> Self {
-        HttpSettings { listen: ([127, 0, 0, 1], 9790).into(), max_scenarios: 1000 }
+        HttpSettings { listen: ([127, 0, 0, 1], 9790).into(), max_scenarios: 1000, allowed_hosts: None }
+    }
+}
+
+fn host_names<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
+    let names: Vec<String> = values::list(deserializer)?;
+    let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
+    match names.iter().find(|name| !is_name(name) && name.trim_matches(['[', ']']).parse::<IpAddr>().is_err()) {
+        Some(bad) => {
+            Err(serde::de::Error::custom(format!("{bad:?} is not a host name; leave out the scheme and port")))
+        }
+        None => Ok(Some(names)),
     }
 }
 

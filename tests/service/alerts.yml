@@ -30,6 +30,25 @@ tests:
           - {labels: '{alertname="EvenkeelOverload", instance="c"}', value: 1}
           - {labels: '{alertname="EvenkeelOverload", instance="d"}', value: 1}
 
+  - name: what routers have applied counts, not the plan
+    interval: 1m
+    input_series:
+      - *running
+      - *a-robust
+      - {series: 'evenkeel_link_utilization{instance="a", link="x", policy="robust"}', values: 0.79x60}
+      - {series: 'evenkeel_link_actual_utilization{instance="a", link="x"}', values: 5.86x60}
+      - *b-robust
+      - {series: 'evenkeel_link_utilization{instance="b", link="x", policy="robust"}', values: 1.2x60}
+      - {series: 'evenkeel_link_actual_utilization{instance="b", link="x"}', values: 0.5x60}
+      - {series: 'evenkeel_worst_omega{instance="b", failures="1", policy="robust"}', values: 0.9x60}
+      - {series: 'evenkeel_actual_worst_omega{instance="b", failures="1"}', values: 1.3x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelOverload", instance="a"}', value: 1}
+          - {labels: '{alertname="EvenkeelSingleFailureWouldOverload", instance="b"}', value: 1}
+
   - name: an overload hides the imbalance and the forecasts that come with it
     interval: 1m
     input_series:
@@ -437,6 +456,22 @@ tests:
       - {series: 'evenkeel_cycles_total{instance="a", outcome="unchanged"}', values: 1 2 0 1 0 1 0+1x60}
       - {series: 'evenkeel_cycles_total{instance="a", outcome="held"}', values: 1 2 1 2 1 2 1x60}
       - {series: 'evenkeel_cycles_total{instance="b", outcome="unchanged"}', values: 1 2 0+1x60}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 5m, exp_samples: []}
+      - expr: *firing
+        eval_time: 7m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelRestarting", instance="a"}', value: 1}
+      - {expr: *firing, eval_time: 45m, exp_samples: []}
+
+  - name: a fast crash loop, in which counters never move and every other scrape fails
+    interval: 1m
+    input_series:
+      - {series: 'up{instance="a", job="evenkeel"}', values: 1 0 1 0 1 0 1 0 0 1x60}
+      - {series: 'evenkeel_build_info{instance="a", job="evenkeel"}', values: 1 stale 1 stale 1 stale 1 stale _ 1x60}
+      - {series: 'evenkeel_cycles_total{instance="a", job="evenkeel"}', values: 1 stale 1 stale 1 stale 1 stale _ 1x60}
+      - {series: 'process_start_time_seconds{instance="a", job="evenkeel"}', values: 0 stale 2 stale 4 stale 6 stale _ 9x60}
+      - {series: 'process_start_time_seconds{instance="b", job="node"}', values: 0+1x60}
     promql_expr_test:
       - {expr: *firing, eval_time: 5m, exp_samples: []}
       - expr: *firing

@@ -1,29 +1,26 @@
-//! `/metrics`. Each scrape is built afresh from a snapshot, so a series vanishes with its link, feed or scenario.
+//! `/metrics`. It is built afresh for each view, so a series vanishes with its link, feed or scenario.
 
 mod inputs;
 mod links;
 mod planner;
+mod process;
 mod scenarios;
+mod scraper;
 
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
-use crate::controller::ControllerView;
+pub use scraper::Scraper;
 
-pub fn render(view: &ControllerView) -> Result<String> {
-    let page = Exposition(Registry::new_custom(Some("evenkeel".to_owned()), None)?);
-    planner::add(&page, view)?;
-    links::add(&page, view)?;
-    inputs::add(&page, view)?;
-    if let Some(scored) = &view.scored {
-        scenarios::add(&page, scored, &view.settings)?;
-    }
-    TextEncoder::new().encode_to_string(&page.0.gather())
-}
-
-/// One scrape's metric families. Names get the `evenkeel_` prefix here.
+/// One scrape's metric families. Names get their prefix here.
 struct Exposition(Registry);
 
 impl Exposition {
+    fn render(prefix: &str, add: impl FnOnce(&Exposition) -> Result<()>) -> Result<String> {
+        let page = Exposition(Registry::new_custom(Some(prefix.to_owned()), None)?);
+        add(&page)?;
+        TextEncoder::new().encode_to_string(&page.0.gather())
+    }
+
     fn gauges<S: AsRef<str> + std::fmt::Debug, const N: usize>(
         &self,
         name: &str,

@@ -6,12 +6,21 @@ const PATIENCE_MS = 8000;
 export class Refusal extends Error {}
 
 /**
+ * Names come from routers and files, and a direction mark in one would reverse the text after it.
+ * @param {string} _key
+ * @param {unknown} value
+ */
+function asPlainText(_key, value) {
+  return typeof value === "string" ? value.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, "\ufffd") : value;
+}
+
+/**
  * @param {string} path
  * @returns {Promise<any>}
  */
 export async function ask(path) {
   const response = await fetch(`api/v1/${path}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  const body = await response.json();
+  const body = JSON.parse(await response.text(), asPlainText);
   if (!response.ok) throw new Refusal(body.message);
   return body;
 }

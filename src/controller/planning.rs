@@ -6,7 +6,7 @@ use super::cycle::{Cycle, CycleResult, Finding, Mandate, PlanBasis};
 use super::links::RouteKnowledge;
 use super::saving::AfterSaving;
 use super::schedule::Turn;
-use super::{Action, Controller, CycleOutcome, HoldCause};
+use super::{Action, Confidence, Controller, CycleOutcome};
 use crate::planner::{Proposal, ReliefScope, ScoredPlan};
 use crate::state::{PlanRecord, Reason};
 
@@ -68,9 +68,10 @@ impl Controller {
             (Finding::Planned(proposal), Some(scored)) => self.consider(&proposal, scored),
             (Finding::Relieved(_), Some(scored)) => self.save_plan(Reason::Relief, scored, true),
             (_, scored) => {
-                let is_only_frozen = self.holds.first().is_some_and(|hold| hold.cause == HoldCause::Frozen);
+                // After a start or a reload, the targets are brought up to the plan as soon as the inputs are whole.
+                let is_whole = self.holds.all().iter().all(|hold| hold.confidence != Confidence::Doubted);
                 if let Some(scored) = scored {
-                    self.take_figures(scored, is_only_frozen && !self.publishing.has_figures, false);
+                    self.take_figures(scored, is_whole && !self.publishing.has_figures, false);
                 }
                 self.end_cycle(is_regular.then_some(CycleOutcome::Held));
             }

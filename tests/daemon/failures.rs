@@ -1,10 +1,9 @@
 //! Links and feeds that fail, over BMP.
 
 use evenkeel::internals::routes::View;
-use evenkeel::internals::routes::encode::Route;
 
 use crate::support::Running;
-use crate::support::site::{BmpRouter, FROM_BMP, LINKS, POLICIES, Site, neighbor, prefixes, route};
+use crate::support::site::{BmpRouter, FROM_BMP, POLICIES, Site, neighbor, prefixes};
 use crate::{rankings_with, wait_at_rest, wait_held};
 
 fn start(routes: &str) -> (Site, Running, BmpRouter, String) {
@@ -126,17 +125,7 @@ fn our_own_preference_shows_as_applied_and_feeds_nothing_back() {
     let (site, daemon, mut router, policy) = start("");
     let before = daemon.metrics();
     assert_eq!(before.get("evenkeel_applied_ratio", &[]), 0.0);
-    for (prefix, ranking) in site.plan()["rankings"].as_object().unwrap() {
-        for (name, addition) in ranking.as_array().unwrap().iter().zip([3, 2, 1]) {
-            let link = LINKS.iter().position(|link| name == link).unwrap();
-            let lifted = Route {
-                local_pref: Some(100 + addition),
-                large_communities: vec![[4_200_001_790, 1790, addition]],
-                ..route(link)
-            };
-            router.send(&neighbor(link).announce(View::PostPolicy, &lifted, &[prefix.parse().unwrap()]));
-        }
-    }
+    router.apply(&site.plan()["rankings"]);
     let after = daemon.wait_metric("evenkeel_applied_ratio", &[], |applied| applied == 1.0);
     assert_eq!(after.all("evenkeel_scenario_omega", &[]), before.all("evenkeel_scenario_omega", &[]));
     assert_eq!(wait_at_rest(&site, &daemon), policy);

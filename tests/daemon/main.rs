@@ -4,13 +4,17 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod border;
 mod controls;
 mod crashes;
 mod demo;
 mod failures;
 mod files;
+mod holds;
 mod real_tables;
+mod renames;
 mod settings;
+mod simulation;
 
 use support::Running;
 use support::site::Site;

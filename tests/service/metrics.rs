@@ -51,7 +51,7 @@ fn exported(scrape: &str) -> impl Iterator<Item = Shape> {
 
 /// The reference says that names which end in `_total` are counters, and the rest gauges.
 fn documented(reference: &str) -> impl Iterator<Item = Shape> {
-    reference.lines().filter(|line| line.starts_with("| `evenkeel_")).map(|row| {
+    reference.lines().filter(|line| line.starts_with("| `evenkeel_") || line.starts_with("| `process_")).map(|row| {
         let quoted = |cell: usize| row.split('|').nth(cell).unwrap().split('`').skip(1).step_by(2).map(str::to_owned);
         let name: String = quoted(1).collect();
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };

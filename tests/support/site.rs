@@ -116,9 +116,32 @@ pub struct BmpRouter(TcpStream);
 impl BmpRouter {
     /// Connects, and sends these links' tables.
     pub fn connect(address: SocketAddr, name: &str, links: &[usize]) -> BmpRouter {
+        let tables = links.iter().flat_map(|&link| BmpRouter::table(link)).collect();
+        BmpRouter::open(address, &[initiation(name), tables].concat())
+    }
+
+    pub fn open(address: SocketAddr, messages: &[u8]) -> BmpRouter {
         let mut router = BmpRouter(TcpStream::connect(address).unwrap());
-        router.send(&[initiation(name), links.iter().flat_map(|&link| BmpRouter::table(link)).collect()].concat());
+        router.send(messages);
         router
+    }
+
+    /// Announces every route again, as a router does that has loaded a policy with these rankings.
+    pub fn apply(&mut self, rankings: &Value) {
+        let mut messages = Vec::new();
+        for (link, name) in LINKS.into_iter().enumerate() {
+            for prefix in prefixes() {
+                let rank = (0..3).find(|&rank| rankings[prefix.to_string()][rank as usize] == name);
+                let addition = rank.map(|rank| 3 - rank);
+                let lifted = Route {
+                    local_pref: Some(100 + addition.unwrap_or(0)),
+                    large_communities: Vec::from_iter(addition.map(|addition| [4_200_001_790, 1790, addition])),
+                    ..route(link)
+                };
+                messages.extend(neighbor(link).announce(View::PostPolicy, &lifted, &[prefix]));
+            }
+        }
+        self.send(&messages);
     }
 
     fn table(link: usize) -> Vec<u8> {

@@ -7,6 +7,7 @@ mod support;
 mod api;
 mod browser;
 mod explain;
+mod hardening;
 mod page;
 mod status;
 mod what_if;

@@ -11,17 +11,22 @@ use crate::{ask, assert_close, assert_has, get, json_of, request, wait_verdict, 
 
 #[test]
 fn the_verdict_follows_demand_from_safe_to_overloaded() {
-    let site = Site::new(FROM_DUMP, &format!("max_moved_share = 1.0\n{POLICIES}"));
+    let site = Site::new(FROM_BMP, &format!("max_moved_share = 1.0\n{POLICIES}"));
     let daemon = site.run();
+    let mut router = BmpRouter::connect(daemon.address("routes.bmp_listen"), "edge", &[0, 1, 2, 3]);
+    daemon.wait_ready();
     // The links have 10, 10, 20 and 40 Gbit/s: 20 are left after the worst two failures, and 40 after the worst one.
-    // The dump never shows the plan.
     for (gigabits, level, headline) in [
-        (12.0, "unknown", "Safe against any one or two failures, once routers have the plan"),
+        (12.0, "safe", "Safe against any one or two failures"),
         (24.0, "at_risk", "Safe against any one failure, but two can overload a link"),
         (48.0, "at_risk", "One failure can overload a link"),
         (96.0, "failing", "is overloaded now"),
     ] {
         write_even_demand(&site, gigabits * 1e9);
+        daemon.wait_metric("evenkeel_demand_bps", &[], |demand| demand == gigabits * 1e9);
+        daemon.wait_cycles(2);
+        router.apply(&site.plan()["rankings"]);
+        daemon.wait_metric("evenkeel_applied_ratio", &[], |applied| applied == 1.0);
         let status = wait_verdict(&daemon, headline);
         assert_eq!(status["verdict"]["level"], level);
         let double = &status["figures"]["exposure"][1];
@@ -89,7 +94,7 @@ fn status_tells_of_waiting_failed_links_drains_and_lost_feeds() {
 fn a_plan_that_cannot_be_published_is_not_called_safe() {
     let refused = "[[policies]]\nformat = 'bird'\npath = 'out/bird.conf'\ncheck = ['false']";
     let site = Site::new(FROM_DUMP, &format!("interval = '1h'\n{refused}"));
-    write_even_demand(&site, 12e9);
+    write_even_demand(&site, 9e9);
     let status = wait_verdict(&site.run(), "once routers have the plan");
     assert_has(&status["caveats"].to_string(), "cannot be published");
     assert_eq!(status["verdict"]["level"], "unknown");

@@ -64,6 +64,9 @@ impl Problem {
 
     /// The share of a prefix's traffic that changes link from one plan to the other, when nothing has failed.
     pub fn moved_part(&self, from: &Plan, to: &Plan, id: PrefixId) -> f64 {
+        if self.chain(id).all(|id| from.ranking(id).first() == to.ranking(id).first()) {
+            return 0.0;
+        }
         let [before, after] = [from, to].map(|plan| self.exits(plan, id, LinkSet::EMPTY));
         before.iter().fold(0.0, |moved, &(link, share)| moved + (share - share_on(&after, link)).max(0.0))
     }

@@ -21,5 +21,5 @@ pub use plan::{Plan, Ranking, Rankings};
 pub use prefix::{Family, PrefixId, PrefixIndex, canonical_prefix};
 pub use problem::{Network, PrefixEntry, Problem, ProblemBuilder, ProblemError, RiskGroup};
 pub use scenario::{MAX_SCENARIOS, scenarios};
-pub use tie::{Division, Multipath, Portion, ShareSource, TieMark, TiedRouter, TrafficShare};
+pub use tie::{Division, Multipath, Portion, ShareSource, TieMark, TiedRouter, TrafficShare, first_split};
 pub use units::Bps;

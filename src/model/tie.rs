@@ -70,6 +70,8 @@ pub struct TieMark {
     pub neighbor_as: u8,
     /// Only its order matters, and only within one AS. The lowest is 0.
     pub med: u8,
+    /// A router prefers its routes in this order, and then in default order, which puts the losers on MED last.
+    pub tie_break: u8,
     pub router: TiedRouter,
 }
 
@@ -92,18 +94,23 @@ impl TieMark {
         let med_decides = self.beats_on_med(other) || other.beats_on_med(self);
         !med_decides && (self.router.number != other.router.number || self.pairs_with(other, widest_multipath))
     }
+
+    /// Whether this route takes over from a live one of another AS, as soon as the route that beats it on MED fails.
+    fn overtakes(&self, other: &TieMark) -> bool {
+        self.med > 0 && self.neighbor_as != other.neighbor_as && self.tie_break < other.tie_break
+    }
 }
 
 fn widest_multipath(router: &TiedRouter) -> Multipath {
     if router.multipath_is_guess { Multipath::SameAs } else { router.multipath }
 }
 
-/// The position of the first route that could share traffic with a later one.
-pub(super) fn first_split(marks: &[TieMark]) -> Option<usize> {
+/// The position of the first route that, while it is the best in default order, may not carry all the traffic.
+pub fn first_split(marks: &[TieMark]) -> Option<usize> {
     (0..marks.len()).find(|&position| {
         let mark = &marks[position];
         let mut equals = marks[position + 1..].iter().take_while(|other| other.level == mark.level);
-        equals.any(|other| mark.splits_with(other))
+        equals.any(|other| mark.splits_with(other) || other.overtakes(mark))
     })
 }
 
@@ -135,6 +142,7 @@ pub(super) fn divide(links: &[LinkId], marks: &[TieMark], failed: LinkSet) -> Di
         let loses = mark.med > 0 && live().any(|(_, other)| other.beats_on_med(mark));
         if loses { &mut beaten } else { &mut candidates }.push((link, mark));
     }
+    candidates.sort_by_key(|(_, mark)| mark.tie_break);
     let mut bests = SmallVec::<[&TieMark; 4]>::new();
     for &(_, mark) in &candidates {
         if bests.iter().all(|best| best.router.number != mark.router.number) {

@@ -1,16 +1,13 @@
-//! Drains and preferences, expressed as a narrower problem for the solver.
+//! Drains, preferences and ties, expressed as a narrower problem for the solver.
 //!
-//! Both forbid orders that BGP may pick unaided, so some prefixes must be steered whatever the score. In the narrower
-//! problem a drained link does not exist, preferred links have tiers of their own, and those prefixes hold reserved slots.
-
-use std::collections::HashSet;
+//! Each calls for some prefixes to be steered whatever the score, and those hold reserved slots. In the narrower
+//! problem a drained link does not exist, preferred links have tiers of their own, and a reserved prefix has no ties.
 
 use super::link_order::{LinkOrder, tier_of};
+use super::settling::{barred_from_last_rank, draw_order, meets_tie, outlast_groups};
+use super::slots::SlotAllotment;
 use super::{PlanError, PosedProblem};
-use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, ProblemBuilder, Ranking, Rankings};
-
-/// A prefix keeps its slot until another has this much more traffic, so that noise does not trade slots.
-pub(super) const INCUMBENT_WEIGHT: f64 = 2.0;
+use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, Problem, ProblemBuilder, Ranking, Rankings};
 
 /// The narrower problem. Its prefixes have the same ids as the whole problem's.
 pub(super) struct ConstrainedProblem<'a> {
@@ -22,11 +19,12 @@ pub(super) struct ConstrainedProblem<'a> {
 }
 
 impl<'a> ConstrainedProblem<'a> {
-    /// `drained` has the whole problem's link ids.
+    /// `drained` and `in_force` have the whole problem's link ids.
     pub fn new(
         posed: &'a PosedProblem,
         drained: LinkSet,
-        previous: &Rankings,
+        slots: &SlotAllotment,
+        in_force: &Plan,
     ) -> Result<ConstrainedProblem<'a>, PlanError> {
         let whole = &posed.problem;
         let kept: Vec<LinkId> = LinkId::first(whole.links().len()).filter(|&link| !drained.contains(link)).collect();
@@ -34,27 +32,30 @@ impl<'a> ConstrainedProblem<'a> {
             return Err(PlanError::AllDrained);
         }
         let narrow = |link: LinkId| kept.binary_search(&link).ok().map(|position| LinkId(position as u8));
-        let reserved = reserve_slots(posed, drained, previous);
         let mut network = whole.network().clone();
         network.links = kept.iter().map(|link| whole.links()[link.index()].clone()).collect();
         network.risk_groups.iter_mut().for_each(|group| group.links = group.links.iter().filter_map(narrow).collect());
-        network.max_steered = network.max_steered.map(|limit| limit - reserved.len());
+        network.max_steered = Some(slots.for_search);
         let mut builder = ProblemBuilder::new(network)?;
         for (id, entry) in whole.entries() {
             let (mut choices, need) = wanted_order(posed, &entry, drained);
-            if need == Need::Impossible || (need == Need::Ranking && !reserved.contains(&id)) {
+            let (is_reserved, is_tied) = (slots.reserved.contains(&id), meets_tie(whole, &entry));
+            let mut demand = entry.demand;
+            if !is_reserved && (need != Need::Nothing || is_tied) {
                 choices = LinkOrder::of(&entry);
                 choices.pin();
+                // What stays on a drained link loads none of the others.
+                let exits = entry.exits(&[], LinkSet::EMPTY).into_iter();
+                demand *= exits.filter(|&(link, _)| !drained.contains(link)).fold(0.0, |sum, (_, share)| sum + share);
+            } else if is_tied {
+                let barred = barred_from_last_rank(in_force.ranking(id), whole, &entry);
+                choices.split(|link| !barred.contains(link));
+                draw_order(&mut choices, &entry);
+            } else {
+                choices.untie();
             }
-            // What stays on a drained link loads none of the others.
-            let stays = choices.links().next().is_some_and(|first| drained.contains(first));
             choices.renumber(narrow);
-            choices.add_to(
-                &mut builder,
-                entry.prefix,
-                if stays { 0.0 } else { entry.demand },
-                reserved.contains(&id),
-            )?;
+            choices.add_to(&mut builder, entry.prefix, demand, is_reserved)?;
         }
         Ok(ConstrainedProblem { posed, problem: builder.finish()?, kept, drained })
     }
@@ -67,7 +68,10 @@ impl<'a> ConstrainedProblem<'a> {
     }
 
     /// The solver's plan in the whole problem's terms: reserved prefixes are ranked, and drained links end their tiers.
-    pub fn widen(&self, plan: &Plan) -> Plan {
+    ///
+    /// It also says whether a ranking had to be amended, so that the loads are not quite those that the solver saw.
+    pub fn widen(&self, plan: &Plan) -> (Plan, bool) {
+        let mut amended = false;
         let ranks = self.posed.settings.planner.ranks();
         let ranked = self.problem.entries().filter(|(id, entry)| entry.reserved || plan.rankings.contains_key(id));
         let rankings = ranked.map(|(id, entry)| {
@@ -79,19 +83,24 @@ impl<'a> ConstrainedProblem<'a> {
             order.extend(whole.default.iter().copied().filter(|&link| self.drained.contains(link)));
             order.sort_by_key(|&link| tier_of(&whole, link));
             let needed = order.iter().position(|&link| Some(link) == last_chosen).filter(|_| !entry.reserved);
+            if whole.is_tied() {
+                amended |= outlast_groups(&mut order, ranks, &self.posed.problem, &whole);
+            }
             order.truncate(needed.map_or(ranks, |position| ranks.min(position + 1)));
             (id, order)
         });
-        Plan { rankings: rankings.collect() }
+        let widened = Plan { rankings: rankings.collect() };
+        (widened, amended)
     }
 }
 
-fn has_freedom(entry: &PrefixEntry<'_>) -> bool {
+pub(super) fn has_freedom(entry: &PrefixEntry<'_>) -> bool {
     entry.tiers().any(|tier| tier.len() > 1)
 }
 
-#[derive(PartialEq)]
-enum Need {
+/// What drains and preferences ask of a prefix.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
     Nothing,
     Ranking,
     /// Its whole first tier is drained.
@@ -99,7 +108,7 @@ enum Need {
 }
 
 /// A prefix's order without drained links and with preferred ones first, and what it takes to get there.
-fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet) -> (LinkOrder, Need) {
+pub(super) fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet) -> (LinkOrder, Need) {
     let mut choices = LinkOrder::of(entry);
     choices.0.retain(|ordered| !drained.contains(ordered.link));
     if choices.0.first().is_none_or(|first| first.tier > 0) {
@@ -109,22 +118,13 @@ fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet)
     let unaided: Ranking = choices.links().take(ranks).collect();
     let preferred = posed.rules.preferred_links(entry.prefix);
     choices.split(|link| preferred.contains(&posed.problem.links()[link.index()].name));
-    let differs = unaided.first() != entry.default.first() || !choices.links().take(ranks).eq(unaided);
+    let may_use = |link: LinkId| {
+        let first = choices.0[0];
+        choices.0.iter().any(|ordered| ordered.link == link && ordered.tier == first.tier)
+    };
+    // A tie may send part of the traffic to a drained link, or to one that is not preferred.
+    let strays = entry.division(&[], LinkSet::EMPTY).iter().any(|portion| portion.most > 0.0 && !may_use(portion.link));
+    let is_free = has_freedom(entry);
+    let differs = (strays && is_free) || !choices.links().take(ranks).eq(unaided);
     (choices, if differs { Need::Ranking } else { Need::Nothing })
-}
-
-/// The prefixes that need a ranking and get a slot. They compete by traffic with each other and with the steered ones.
-fn reserve_slots(posed: &PosedProblem, drained: LinkSet, previous: &Rankings) -> HashSet<PrefixId> {
-    let mut claims = Vec::new();
-    for (id, entry) in posed.problem.entries() {
-        let needs = wanted_order(posed, &entry, drained).1 == Need::Ranking;
-        if previous.contains_key(&entry.prefix) {
-            claims.push((entry.demand * INCUMBENT_WEIGHT, id, needs));
-        } else if needs && entry.demand > 0.0 {
-            claims.push((entry.demand, id, needs));
-        }
-    }
-    claims.sort_by(|a, b| b.0.total_cmp(&a.0));
-    claims.truncate(posed.settings.planner.max_steered);
-    claims.into_iter().filter(|&(_, _, needs)| needs).map(|(_, id, _)| id).collect()
 }

@@ -34,20 +34,20 @@ impl PlanDifference {
         let traffic = |prefix| {
             let (problem, before, after) = plans.as_ref()?;
             let id = problem.find(prefix)?;
-            let entry = problem.entry(id);
-            Some((entry.demand, before.first_choice(id, &entry) != after.first_choice(id, &entry)))
+            Some((problem.entry(id).demand, problem.moved_part(before, after, id)))
         };
         let prefixes: BTreeSet<IpNet> = from.keys().chain(to.keys()).copied().collect();
         let changed = prefixes.into_iter().filter(|prefix| from.get(prefix) != to.get(prefix));
+        let mut moved_bps = 0.0;
         let mut changes: Vec<Change> = changed
             .map(|prefix| {
-                let (demand_bps, moves) = traffic(prefix).unwrap_or_default();
+                let (demand_bps, moved_part) = traffic(prefix).unwrap_or_default();
+                moved_bps += demand_bps * moved_part;
                 let ranking = |plan: &Rankings| plan.get(&prefix).cloned().unwrap_or_default();
-                Change { prefix, from: ranking(from), to: ranking(to), demand_bps, moves }
+                Change { prefix, from: ranking(from), to: ranking(to), demand_bps, moves: moved_part > 0.0 }
             })
             .collect();
         changes.sort_by(|a, b| b.demand_bps.total_cmp(&a.demand_bps));
-        let moved_bps = changes.iter().filter(|change| change.moves).fold(0.0, |sum, change| sum + change.demand_bps);
         let total = problem.map_or(0.0, Problem::total_demand);
         PlanDifference { changes, moved_bps, moved_share: if total > 0.0 { moved_bps / total } else { 0.0 } }
     }

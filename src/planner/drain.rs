@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::ScoredPlan;
-use crate::model::LinkName;
+use crate::model::{LinkName, LinkSet, PrefixEntry, PrefixId, share_on};
 
 const LISTED: usize = 20;
 
@@ -28,13 +28,15 @@ pub struct Stuck {
 }
 
 impl DrainRemainder {
-    pub fn on(link: &LinkName, drained: &BTreeSet<LinkName>, scored: &ScoredPlan) -> DrainRemainder {
+    pub fn on<'a>(link: &LinkName, drained: &BTreeSet<LinkName>, scored: &'a ScoredPlan) -> DrainRemainder {
         let posed = &scored.posed;
         let (link_id, drained) = (posed.problem.network().link_id(link), scored.link_set(drained));
-        let mut staying: Vec<_> = (posed.problem.entries())
-            .filter(|(id, entry)| entry.demand > 0.0 && scored.plan.first_choice(*id, entry) == link_id)
-            .map(|(_, entry)| entry)
-            .collect();
+        let part_on_link = |(id, entry): (PrefixId, PrefixEntry<'a>)| {
+            let share = share_on(&posed.problem.exits(&scored.plan, id, LinkSet::EMPTY), link_id?);
+            Some(PrefixEntry { demand: entry.demand * share, ..entry })
+        };
+        let mut staying: Vec<_> =
+            posed.problem.entries().filter_map(part_on_link).filter(|entry| entry.demand > 0.0).collect();
         staying.sort_by(|a, b| b.demand.total_cmp(&a.demand));
         let largest = staying.iter().take(LISTED).map(|entry| {
             let reason = if entry.default.iter().all(|&link| drained.contains(link)) {

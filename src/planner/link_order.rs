@@ -43,6 +43,11 @@ impl LinkOrder {
         self.0.iter_mut().zip(0..).for_each(|(ordered, position)| ordered.tier = position);
     }
 
+    /// Makes the order strict.
+    pub fn untie(&mut self) {
+        self.0.iter_mut().for_each(|ordered| ordered.tie = None);
+    }
+
     /// Splits each tier in two, with the chosen links first.
     pub fn split(&mut self, goes_first: impl Fn(LinkId) -> bool) {
         self.0.iter_mut().for_each(|ordered| ordered.tier = ordered.tier * 2 + u16::from(!goes_first(ordered.link)));

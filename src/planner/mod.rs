@@ -11,6 +11,7 @@ mod drain;
 mod explain;
 mod figures;
 mod inputs;
+mod large_ties;
 mod link_order;
 mod observed_defaults;
 mod operating_state;
@@ -18,9 +19,12 @@ mod posed;
 mod proposal;
 mod question;
 mod relief;
+mod routers;
 mod rules;
 mod scored;
 mod service;
+mod settling;
+mod slots;
 mod what_if;
 
 pub use actual::Delivered;
@@ -41,3 +45,5 @@ pub use what_if::{Compared, FurtherFailure, WhatIf};
 
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tie_tests;

@@ -7,11 +7,13 @@ use serde::Serialize;
 
 use super::RoutesAndDemand;
 use super::link_order::{LinkOrder, OrderedLink};
+use super::routers::EdgeRouters;
 use super::rules::SteeringRules;
 use crate::model::{
-    Bps, Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings,
+    Bps, Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings, TieMark,
+    first_split,
 };
-use crate::routes::Decision;
+use crate::routes::{Decision, Offer};
 use crate::settings::Settings;
 
 /// For each family, the links whose routes count, by their position in the settings.
@@ -45,6 +47,7 @@ pub struct PosedProblem {
     pub inputs: Arc<RoutesAndDemand>,
     pub usable: LinksByFamily,
     pub rules: SteeringRules,
+    pub routers: EdgeRouters,
     pub problem: Problem,
     pub shares: DemandShares,
     /// Prefixes whose default order was corrected from flows.
@@ -71,7 +74,8 @@ impl PosedProblem {
         let rules = SteeringRules::new(&settings.planner, index);
         let network = settings.network(present);
         let mut builder = ProblemBuilder::new(network.clone())?;
-        let mut egress = EgressRoutes::collect(&inputs, usable, steered);
+        let routers = EdgeRouters::new(&settings, &inputs.routes);
+        let mut egress = EgressRoutes::collect(&inputs, &routers, usable, steered);
         let mut corrected = 0;
         while let Some((prefix, demand, mut choices)) = egress.pop() {
             choices.renumber(|link| Some(renumbered[link.index()]));
@@ -85,7 +89,7 @@ impl PosedProblem {
         }
         let problem = builder.finish()?;
         let shares = DemandShares { routed_bps: problem.total_demand(), ..egress.shares };
-        Ok(PosedProblem { settings, inputs, usable, rules, problem, shares, corrected, marked: egress.marked })
+        Ok(PosedProblem { settings, inputs, usable, rules, routers, problem, shares, corrected, marked: egress.marked })
     }
 
     /// Logs the demand that has no route if it is above `tolerated_bps`, and says whether it is.
@@ -121,14 +125,29 @@ fn believe(choices: &mut LinkOrder, seen: LinkId) -> bool {
 /// The routes that belong in the problem, as a flat stack with the lowest address on top.
 #[derive(Default)]
 struct EgressRoutes {
-    rows: Vec<(IpNet, f64, usize)>,
-    offers: Vec<OrderedLink>,
+    rows: Vec<EgressRow>,
+    /// Links with their tiers.
+    offers: Vec<(LinkId, u8)>,
+    /// Only tied prefixes have any.
+    marks: Vec<TieMark>,
     shares: DemandShares,
     marked: Vec<IpNet>,
 }
 
+struct EgressRow {
+    prefix: IpNet,
+    demand: f64,
+    offers: u16,
+    is_tied: bool,
+}
+
 impl EgressRoutes {
-    fn collect(inputs: &RoutesAndDemand, usable: LinksByFamily, steered: &Rankings) -> EgressRoutes {
+    fn collect(
+        inputs: &RoutesAndDemand,
+        routers: &EdgeRouters,
+        usable: LinksByFamily,
+        steered: &Rankings,
+    ) -> EgressRoutes {
         let index = inputs.routes.prefixes();
         let mut demand = inputs.demand.clone();
         let mut wanted: Vec<bool> = demand.iter().map(|&rate| rate > 0.0).collect();
@@ -152,19 +171,27 @@ impl EgressRoutes {
                 *cover.map_or(&mut egress.shares.unrouted_bps, |cover| &mut demand[cover.index()]) += rate;
             } else {
                 egress.marked.extend(decision.offers.iter().any(|offer| offer.addition > Some(0)).then_some(prefix));
-                egress.rows.push((prefix, rate, egress.offers.len()));
-                egress.offers.extend(decision.offers.iter().map(|offer| OrderedLink {
-                    link: offer.link,
-                    tier: offer.tier.into(),
-                    tie: None,
-                }));
+                egress.push(prefix, rate, &decision.offers, &routers.marks(&decision.offers));
             }
         }
         egress
     }
 
+    fn push(&mut self, prefix: IpNet, demand: f64, offers: &[Offer], marks: &[TieMark]) {
+        let is_tied = first_split(marks).is_some();
+        self.rows.push(EgressRow { prefix, demand, offers: offers.len() as u16, is_tied });
+        self.offers.extend(offers.iter().map(|offer| (offer.link, offer.tier)));
+        if is_tied {
+            self.marks.extend_from_slice(marks);
+        }
+    }
+
     fn pop(&mut self) -> Option<(IpNet, f64, LinkOrder)> {
-        let (prefix, demand, start) = self.rows.pop()?;
-        Some((prefix, demand, LinkOrder(self.offers.drain(start..).collect())))
+        let EgressRow { prefix, demand, offers, is_tied } = self.rows.pop()?;
+        let count = usize::from(offers);
+        let mut marks = self.marks.drain(self.marks.len() - if is_tied { count } else { 0 }..);
+        let offers = self.offers.drain(self.offers.len() - count..);
+        let order = offers.map(|(link, tier)| OrderedLink { link, tier: tier.into(), tie: marks.next() });
+        Some((prefix, demand, LinkOrder(order.collect())))
     }
 }

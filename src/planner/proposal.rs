@@ -1,12 +1,17 @@
 //! The next rankings for a posed problem.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::constraints::ConstrainedProblem;
+use super::large_ties::{OverloadLevels, large_ties};
+use super::slots::SlotAllotment;
 use super::{PlanError, PosedProblem};
-use crate::model::{LinkName, LinkSet, Plan, Problem, Rankings};
-use crate::solver::{Calm, Search, refine, revise};
+use crate::model::{LinkName, LinkSet, Plan, PrefixId, Problem, Rankings};
+use crate::solver::{Calm, Search, moved_share, refine, revise};
+
+/// How often a search goes on from a plan that was amended after it.
+const MOST_FOLLOW_UPS: usize = 4;
 
 /// What the solver would publish next.
 #[derive(Clone, Debug)]
@@ -24,35 +29,118 @@ pub fn propose(
     previous: Option<&Rankings>,
     drained: &BTreeSet<LinkName>,
 ) -> Result<Proposal, PlanError> {
-    let (whole, planner) = (&posed.problem, &posed.settings.planner);
+    let whole = &posed.problem;
     let drained: LinkSet = drained.iter().filter_map(|name| whole.network().link_id(name)).collect();
-    let constrained = (!drained.is_empty() || !planner.prefer.is_empty())
-        .then(|| ConstrainedProblem::new(posed, drained, previous.unwrap_or(&Rankings::new())))
-        .transpose()?;
-    let problem = constrained.as_ref().map_or(whole, |constrained| &constrained.problem);
-    let search = Search { effort: planner.effort, max_ranks: Some(planner.ranks()) };
-    let (plan, improved, limited) = match previous {
-        None => (refine(problem, &search), true, false),
-        Some(previous) => {
-            let in_force = Plan::from_names(whole, previous);
-            // Traffic that a drain moves anyway does not count against the limit.
-            let evicted = share_leaving(whole, problem, &in_force, drained);
-            let calm =
-                Calm { min_gain: planner.min_gain, max_moved_share: (planner.max_moved_share + evicted).min(1.0) };
-            let mut start = constrained.as_ref().map_or(in_force, |constrained| constrained.starting_point(previous));
-            start.rankings.retain(|&id, _| !posed.rules.never_steers(problem.entry(id).prefix));
-            let revision = revise(problem, &start, &search, &calm);
-            (revision.plan, revision.improved, revision.limited)
-        }
-    };
-    let plan = constrained.as_ref().map(|constrained| constrained.widen(&plan)).unwrap_or(plan);
+    let request = PlanRequest { posed, previous, drained };
+    let FoundPlan { plan, improved, limited, .. } =
+        if drained.is_empty() && posed.settings.planner.prefer.is_empty() && !whole.has_ties() {
+            request.search(whole, previous.map(|previous| Plan::from_names(whole, previous)), 0.0)
+        } else {
+            request.at_rest()?
+        };
     Ok(Proposal { rankings: Arc::new(plan.to_names(whole)), improved, limited })
 }
 
-/// The share of all traffic that is about to be moved off `drained`. What cannot move has no demand in `narrow`.
-fn share_leaving(whole: &Problem, narrow: &Problem, in_force: &Plan, drained: LinkSet) -> f64 {
-    let on_drained = whole
-        .entries()
-        .filter(|(id, entry)| in_force.first_choice(*id, entry).is_some_and(|first| drained.contains(first)));
-    on_drained.map(|(id, _)| narrow.entry(id).demand).sum::<f64>() / whole.total_demand().max(f64::MIN_POSITIVE)
+struct PlanRequest<'a> {
+    posed: &'a PosedProblem,
+    previous: Option<&'a Rankings>,
+    drained: LinkSet,
+}
+
+struct FoundPlan {
+    plan: Plan,
+    improved: bool,
+    limited: bool,
+    /// It differs from what the search found, so the search may have more to say.
+    amended: bool,
+}
+
+impl PlanRequest<'_> {
+    /// `problem` is the posed one or a narrower one. `moving_anyway` is a share of demand that counts against no limit.
+    fn search(&self, problem: &Problem, start: Option<Plan>, moving_anyway: f64) -> FoundPlan {
+        let planner = &self.posed.settings.planner;
+        let search = Search { effort: planner.effort, max_ranks: Some(planner.ranks()) };
+        let Some(mut start) = start else {
+            return FoundPlan { plan: refine(problem, &search), improved: true, limited: false, amended: false };
+        };
+        start.rankings.retain(|&id, _| !self.posed.rules.never_steers(problem.entry(id).prefix));
+        let max_moved_share = (planner.max_moved_share + moving_anyway).min(1.0);
+        let revision = revise(problem, &start, &search, &Calm { min_gain: planner.min_gain, max_moved_share });
+        FoundPlan { plan: revision.plan, improved: revision.improved, limited: revision.limited, amended: false }
+    }
+
+    /// Makes at once the changes that amending a plan would call for in the next cycles, if they move little enough.
+    fn at_rest(&self) -> Result<FoundPlan, PlanError> {
+        let whole = &self.posed.problem;
+        let in_force = self.previous.map(|previous| Plan::from_names(whole, previous));
+        let moved = |plan: &Plan| in_force.as_ref().map_or(0.0, |in_force| moved_share(whole, in_force, plan));
+        let mut found = self.constrained()?;
+        for _ in 0..MOST_FOLLOW_UPS {
+            if !found.amended {
+                break;
+            }
+            let next = PlanRequest { previous: Some(&found.plan.to_names(whole)), ..*self }.constrained()?;
+            if moved(&next.plan) > moved(&found.plan).max(self.posed.settings.planner.max_moved_share) {
+                break;
+            }
+            found = FoundPlan { improved: found.improved || next.improved, ..next };
+        }
+        Ok(found)
+    }
+
+    /// Ranks tied prefixes, but leaves the large ones split if moving them whole would overload a link.
+    fn constrained(&self) -> Result<FoundPlan, PlanError> {
+        let whole = &self.posed.problem;
+        let ranked = self.sharing_slots(&HashSet::new())?;
+        let large = large_ties(whole);
+        if large.is_empty() {
+            return Ok(ranked);
+        }
+        let when_ranked = OverloadLevels::of(whole, &ranked.plan);
+        if when_ranked.is_none() {
+            return Ok(ranked);
+        }
+        let split = self.sharing_slots(&large)?;
+        let when_split = OverloadLevels::of(whole, &split.plan);
+        let is_split_now = self.previous.is_some_and(|previous| {
+            !previous.is_empty() && large.iter().all(|&id| !previous.contains_key(&whole.entry(id).prefix))
+        });
+        let splits = if is_split_now {
+            !when_ranked.is_clearly_below(&when_split)
+        } else {
+            when_split.is_clearly_below(&when_ranked)
+        };
+        Ok(if splits { split } else { ranked })
+    }
+
+    /// Tied prefixes borrow the slots that the search has not used so far. If it wants some back, it runs again.
+    fn sharing_slots(&self, left_split: &HashSet<PrefixId>) -> Result<FoundPlan, PlanError> {
+        let mut slots = SlotAllotment::new(self.posed, self.drained, self.previous, left_split);
+        let found = self.within(&slots)?;
+        let wanted = found.plan.rankings.keys().filter(|id| !slots.reserved.contains(id)).count();
+        if slots.give_back(wanted) { self.within(&slots) } else { Ok(found) }
+    }
+
+    fn within(&self, slots: &SlotAllotment) -> Result<FoundPlan, PlanError> {
+        let whole = &self.posed.problem;
+        let in_force = self.previous.map(|previous| Plan::from_names(whole, previous)).unwrap_or_default();
+        let constrained = ConstrainedProblem::new(self.posed, self.drained, slots, &in_force)?;
+        let evicted = demand_leaving(whole, &constrained.problem, &in_force, self.drained);
+        let moving_anyway = (evicted + slots.newly_settled) / whole.total_demand().max(f64::MIN_POSITIVE);
+        let start = self.previous.map(|previous| constrained.starting_point(previous));
+        let found = self.search(&constrained.problem, start, moving_anyway);
+        let (plan, amended) = constrained.widen(&found.plan);
+        Ok(FoundPlan { plan, amended, ..found })
+    }
+}
+
+/// The demand of the prefixes that are about to be moved off `drained`. What cannot move has no demand in `narrow`.
+fn demand_leaving(whole: &Problem, narrow: &Problem, in_force: &Plan, drained: LinkSet) -> f64 {
+    if drained.is_empty() {
+        return 0.0;
+    }
+    let on_drained = whole.entries().filter(|(id, entry)| {
+        entry.exits(in_force.ranking(*id), LinkSet::EMPTY).iter().any(|&(link, _)| drained.contains(link))
+    });
+    on_drained.map(|(id, _)| narrow.entry(id).demand).sum()
 }

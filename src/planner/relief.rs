@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use ipnet::IpNet;
 
-use super::constraints::INCUMBENT_WEIGHT;
 use super::link_order::tier_of;
+use super::slots::INCUMBENT_WEIGHT;
 use super::{LinksByFamily, PosedProblem};
 use crate::model::{Exits, Family, LinkId, LinkName, LinkSet, Plan, PrefixId, Ranking, Rankings, share_on};
 use crate::solver::evaluate_failure;

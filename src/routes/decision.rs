@@ -29,10 +29,25 @@ pub struct Offer {
     /// With our own addition taken out.
     pub local_pref: u32,
     pub as_hops: u32,
+    pub origin: u8,
+    /// The first AS of the path.
+    pub neighbor_as: u32,
+    pub med: u32,
+    /// Learned over iBGP.
+    pub internal: bool,
+    /// The BGP identifier that breaks ties.
+    pub router_id: u32,
     /// The policy adds nothing to such a route, so it has a tier to itself.
     pub graceful_shutdown: bool,
     /// What our community says the router added, 0 without it; `None` where the view cannot show it.
     pub addition: Option<u32>,
+}
+
+impl Offer {
+    /// Whether only MED and the routers' own tie-breaks lie between the two.
+    pub fn is_level_with(&self, other: &Offer) -> bool {
+        (self.local_pref, self.as_hops, self.origin) == (other.local_pref, other.as_hops, other.origin)
+    }
 }
 
 /// Where a table's routes come from.
@@ -115,7 +130,11 @@ pub fn decide(all: &[Candidate<'_>], usable: LinkSet, our_routers: &[u32], max_e
             continue;
         };
         placed.insert(link);
-        let Candidate { path: Path { graceful_shutdown, addition, .. }, local_pref, .. } = *best;
+        let Candidate {
+            path: Path { graceful_shutdown, addition, origin, neighbor_as, med, internal, .. },
+            local_pref,
+            ..
+        } = *best;
         let as_hops = u32::from(best.path.as_hops);
         let previous = decision.offers.last();
         let joins = previous.is_some_and(|previous| {
@@ -128,7 +147,20 @@ pub fn decide(all: &[Candidate<'_>], usable: LinkSet, our_routers: &[u32], max_e
         }
         let tier = previous.map_or(0, |previous| previous.tier + u8::from(!joins));
         let (neighbor, addition) = (best.source.neighbor.address, addition.map(u32::from));
-        decision.offers.push(Offer { link, tier, neighbor, local_pref, as_hops, graceful_shutdown, addition });
+        decision.offers.push(Offer {
+            link,
+            tier,
+            neighbor,
+            local_pref,
+            as_hops,
+            origin,
+            neighbor_as,
+            med,
+            internal,
+            router_id: best.router_id(),
+            graceful_shutdown,
+            addition,
+        });
     }
     decision
 }

@@ -8,7 +8,7 @@ use super::decision::{Candidate, Candidates, Decision, TableOrigin, decide};
 use super::holding::Account;
 use super::rules::RouteRules;
 use super::table::{Column, Numbering, Paged, PrefixSet, PrefixStore};
-use crate::model::{Family, LinkSet, PrefixId, PrefixIndex};
+use crate::model::{Family, LinkId, LinkSet, PrefixId, PrefixIndex};
 use crate::settings::OtherNeighbors;
 
 /// Immutable. It leaves out neighbours that are down or still loading, and keeps stale ones.
@@ -16,6 +16,7 @@ pub struct RouteSnapshot {
     catalogue: Arc<Catalogue>,
     families: [FamilyRoutes; 2],
     links: [LinkSet; 2],
+    link_routers: Vec<Option<String>>,
     our_routers: Vec<u32>,
     max_extra_as_hops: u32,
 }
@@ -29,6 +30,11 @@ impl RouteSnapshot {
     /// For each family, the links with at least one route.
     pub fn links(&self) -> [LinkSet; 2] {
         self.links
+    }
+
+    /// The router that a link's routes come from: its name, or else its BGP identifier, or else the empty text.
+    pub fn router_of(&self, link: LinkId) -> Option<&str> {
+        self.link_routers.get(link.index())?.as_deref()
     }
 
     /// BGP's decision for one of [`Self::prefixes`], as if the links outside `usable` had no routes.
@@ -84,6 +90,7 @@ struct CapturedTable {
 pub struct SnapshotDraft {
     tables: [Vec<CapturedTable>; 2],
     numbering: Numbering,
+    link_routers: Vec<Option<String>>,
     our_routers: Vec<u32>,
     max_extra_as_hops: u32,
 }
@@ -111,6 +118,7 @@ impl SnapshotDraft {
         SnapshotDraft {
             tables,
             numbering: store.numbering(),
+            link_routers: link_routers(accounts, holdings, rules),
             our_routers: accounts.iter().flat_map(|account| account.router_ids).map(|id| id.to_bits()).collect(),
             max_extra_as_hops: rules.max_extra_as_hops,
         }
@@ -118,7 +126,7 @@ impl SnapshotDraft {
 
     /// `catalogue` is the previous snapshot's, and becomes this one's.
     pub fn into_snapshot(self, catalogue: &mut Arc<Catalogue>) -> RouteSnapshot {
-        let SnapshotDraft { mut tables, numbering, our_routers, max_extra_as_hops } = self;
+        let SnapshotDraft { mut tables, numbering, link_routers, our_routers, max_extra_as_hops } = self;
         let in_use = tables.each_ref().map(|tables| PrefixSet::union(tables.iter().map(|table| &table.column)));
         let basis = (numbering.generation, in_use);
         if catalogue.basis != basis {
@@ -126,8 +134,23 @@ impl SnapshotDraft {
         }
         let links = tables.each_ref().map(|tables| tables.iter().filter_map(|table| table.source.link).collect());
         let families = [0, 1].map(|at| FamilyRoutes::new(std::mem::take(&mut tables[at]), numbering.spans[at]));
-        RouteSnapshot { catalogue: catalogue.clone(), families, links, our_routers, max_extra_as_hops }
+        RouteSnapshot { catalogue: catalogue.clone(), families, links, link_routers, our_routers, max_extra_as_hops }
     }
+}
+
+/// By link. A feed with no name takes that of the router which one of its links names.
+fn link_routers(accounts: &[Account<'_>], holdings: &[Attached<'_>], rules: &RouteRules) -> Vec<Option<String>> {
+    let on_links = || holdings.iter().filter_map(|attached| Some((attached.feed, attached.link?)));
+    let mut feed_names: Vec<Option<&str>> = accounts.iter().map(|account| account.router).collect();
+    for (feed, link) in on_links() {
+        feed_names[feed] = feed_names[feed].or(rules.links[link.index()].router.as_deref());
+    }
+    let mut routers = vec![None; rules.links.len()];
+    for (feed, link) in on_links() {
+        let identifier = || accounts[feed].router_ids.first().map(ToString::to_string).unwrap_or_default();
+        routers[link.index()].get_or_insert_with(|| feed_names[feed].map_or_else(identifier, str::to_owned));
+    }
+    routers
 }
 
 /// Large tables are asked for each prefix. The routes of the many small ones are listed by prefix instead.

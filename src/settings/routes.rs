@@ -11,6 +11,10 @@ use serde::Deserialize;
 use super::error::{SettingsFault, ensure};
 use super::links::check_name;
 use super::{Settings, values};
+use crate::model::Multipath;
+
+/// Rounded shares may add up to a little more than 1.
+const MOST_TOTAL_SHARE: f64 = 1.02 + 1e-9;
 
 /// The `[routes]` section.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -108,6 +112,12 @@ pub struct RouterSettings {
     /// Overrides `routes.add_path`.
     #[serde(default)]
     pub add_path: Option<AddPath>,
+    /// The share of outbound traffic to which this router is nearest.
+    #[serde(default)]
+    pub traffic_share: Option<f64>,
+    /// Which equal eBGP routes it shares traffic over.
+    #[serde(default)]
+    pub multipath: Option<Multipath>,
 }
 
 /// What to do with routes from neighbours on no link.
@@ -180,6 +190,7 @@ pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
 
 fn check_routers(routers: &[RouterSettings]) -> Result<(), SettingsFault> {
     let (mut names, mut marks) = (HashSet::new(), HashSet::new());
+    let mut total_share = 0.0;
     for (position, router) in routers.iter().enumerate() {
         let key = |field: &str| format!("routes.routers[{position}].{field}");
         let name = &router.name;
@@ -189,6 +200,13 @@ fn check_routers(routers: &[RouterSettings]) -> Result<(), SettingsFault> {
         if !router.address.is_empty() || router.sys_name.is_some() || router.router_id.is_some() {
             let advice = "an earlier router has the same `address`, `sys_name` and `router_id`; make one differ";
             ensure(marks.insert((&router.address, &router.sys_name, router.router_id)), key("address"), advice)?;
+        }
+        if let Some(share) = router.traffic_share {
+            let advice = "it must be a share from 0 to 1, like 0.7 for 70%";
+            ensure((0.0..=1.0).contains(&share), key("traffic_share"), advice)?;
+            total_share += share;
+            let advice = format!("it brings the routers' shares to {total_share:.2}; together they are at most 1");
+            ensure(total_share <= MOST_TOTAL_SHARE, key("traffic_share"), advice)?;
         }
         if let Some(text) = &router.distinguisher {
             let is_number = |part: &str| part.parse::<u32>().is_ok();

@@ -47,7 +47,7 @@ fn tied(seed: u64, routers: [TiedRouter; ROUTERS]) -> Problem {
         for link in entry.default {
             level += u8::from(rng.f64() < 0.25);
             let (router, neighbor_as) = homes[link.index()];
-            ties.push(TieMark { level, neighbor_as, med: u8::from(rng.f64() < 0.25), router });
+            ties.push(TieMark { level, neighbor_as, med: u8::from(rng.f64() < 0.25), tie_break: 0, router });
         }
         builder.push(PrefixEntry { ties: &ties, ..entry }).unwrap();
     }

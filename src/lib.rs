@@ -17,6 +17,7 @@ mod daemon;
 mod demand;
 mod demo;
 mod durable;
+mod foreign;
 mod http;
 mod model;
 mod planner;
@@ -28,6 +29,7 @@ mod solver;
 mod sources;
 mod state;
 mod text;
+mod unpack;
 mod wire;
 
 pub use cli::main;

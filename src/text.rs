@@ -40,6 +40,17 @@ fn rearranges_text(c: char) -> bool {
         || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
+/// A parser's complaint, with Rust's names for types put in plain words.
+pub fn without_type_names(complaint: impl std::fmt::Display) -> String {
+    let mut message = complaint.to_string();
+    for name in ["usize", "u64", "u32", "u16", "u8", "i64", "i32", "i8"] {
+        message = message.replace(&format!("expected a nonzero {name}"), "expected a whole number above zero");
+        message = message
+            .replace(&format!("expected {name}"), "expected a whole number, not negative or huge, without quotes");
+    }
+    message.replace("expected f64", "expected a number, without quotes")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

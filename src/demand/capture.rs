@@ -12,6 +12,7 @@ use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError};
 use serde::Serialize;
 
 use super::wire::{DecodedDatagram, Decoder, Protocol};
+use crate::foreign;
 
 /// Above the largest snap length that capture tools use.
 const MAX_BLOCK_BYTES: usize = 4 << 20;
@@ -32,6 +33,11 @@ pub enum CaptureError {
     TooManyExporters,
     #[error("none of the capture's {0} packets is an sFlow v5, NetFlow v5 or v9, or IPFIX datagram")]
     NoFlows(u64),
+    #[error(
+        "it holds BMP over TCP, not flows; extract the stream with `tshark -r FILE -Y tcp.payload -T fields -e \
+         tcp.payload | xxd -r -p > router.bmp`, and inspect that"
+    )]
+    Bmp,
 }
 
 /// Counts of flow records.
@@ -70,22 +76,13 @@ pub struct FlowCapture {
 }
 
 impl FlowCapture {
-    /// Whether a file that starts with these bytes is a capture.
-    pub fn is_one(head: &[u8]) -> bool {
-        matches!(
-            head,
-            [0xa1, 0xb2, 0xc3 | 0x3c | 0xcd, ..]
-                | [0xd4 | 0x4d | 0x34, _, 0xb2, 0xa1, ..]
-                | [10, 13, 13, 10, _, _, 0, _, ..]
-        )
-    }
-
     pub fn read(input: impl Read + Send) -> Result<FlowCapture, CaptureError> {
         const MAX_LISTED: usize = 64;
         let mut capture = FlowCapture::default();
         let mut decoders: BTreeMap<IpAddr, Decoder> = BTreeMap::new();
         let now = Instant::now();
-        let packets = each_datagram(input, |source, datagram| {
+        let mut holds_bmp = false;
+        let visit = |source: SocketAddr, datagram: &[u8]| {
             // A capture may hold other traffic too.
             let Some(protocol) = Protocol::of(datagram) else { return Ok(()) };
             let decoded = decoders.entry(source.ip()).or_default().decode(datagram, source.port(), now);
@@ -100,8 +97,13 @@ impl FlowCapture {
             exporter.tally.add(&decoded);
             capture.total.add(&decoded);
             if decoders.len() > MAX_EXPORTERS { Err(CaptureError::TooManyExporters) } else { Ok(()) }
-        })?;
-        if capture.exporters.is_empty() { Err(CaptureError::NoFlows(packets)) } else { Ok(capture) }
+        };
+        let packets = each_payload(input, visit, |segment| holds_bmp |= foreign::is_bmp(segment))?;
+        match (capture.exporters.is_empty(), holds_bmp) {
+            (false, _) => Ok(capture),
+            (true, true) => Err(CaptureError::Bmp),
+            (true, false) => Err(CaptureError::NoFlows(packets)),
+        }
     }
 }
 
@@ -123,9 +125,18 @@ impl RecordCounts {
 }
 
 /// Calls `visit` with the source and payload of each UDP datagram, and returns the number of packets.
+#[cfg(feature = "internals")]
 pub fn each_datagram(
     input: impl Read + Send,
+    visit: impl FnMut(SocketAddr, &[u8]) -> Result<(), CaptureError>,
+) -> Result<u64, CaptureError> {
+    each_payload(input, visit, |_| {})
+}
+
+fn each_payload(
+    input: impl Read + Send,
     mut visit: impl FnMut(SocketAddr, &[u8]) -> Result<(), CaptureError>,
+    mut visit_tcp: impl FnMut(&[u8]),
 ) -> Result<u64, CaptureError> {
     let failed = |error: PcapError<&[u8]>, packets| match error {
         PcapError::Eof | PcapError::UnexpectedEof | PcapError::Incomplete(_) => CaptureError::Cut(packets),
@@ -150,6 +161,9 @@ pub fn each_datagram(
             let link_type = *link_types.get(interface).ok_or(CaptureError::Corrupt(packets))?;
             packets += 1;
             if let Some(packet) = slice(link_type, frame)? {
+                if let Some(TransportSlice::Tcp(tcp)) = &packet.transport {
+                    visit_tcp(tcp.payload());
+                }
                 visit_udp(&packet, &mut fragments, packets, &mut visit)?;
             }
         }

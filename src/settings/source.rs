@@ -87,8 +87,6 @@ fn reword(message: &str) -> String {
         _ if message.contains("socket address") => {
             "it must be an address and port, like \"127.0.0.1:9790\" or \"[::1]:9790\"".to_owned()
         }
-        _ => ["usize", "u64", "u32", "u16", "u8"].iter().fold(message.to_owned(), |text, name| {
-            text.replace(&format!("expected {name}"), "expected a whole number, not negative or huge, without quotes")
-        }),
+        _ => text::without_type_names(message),
     }
 }

@@ -7,24 +7,24 @@ use crate::support::{inspect_bytes, settings};
 
 const CLEAN: &str = "prefix,bps\n198.51.100.0/24,1500000\n2001:db8::/32,250000\n";
 
-fn read_with(keys: &str, bytes: &[u8]) -> Result<Vec<(String, f64)>, String> {
+pub fn read_with(keys: &str, bytes: &[u8]) -> Result<Vec<(String, f64)>, String> {
     let settings = settings(&format!("files = 'demand.csv'\n{keys}"), ["", ""]).demand;
     let demand = FileDemand::parse(bytes, &settings).map_err(|error| error.to_string())?;
     assert_eq!(demand.warnings, [""; 0]);
     Ok(demand.rates.iter().map(|(prefix, rate)| (prefix.to_string(), rate.round())).collect())
 }
 
-fn clean() -> Result<Vec<(String, f64)>, String> {
+pub fn clean() -> Result<Vec<(String, f64)>, String> {
     Ok(vec![("198.51.100.0/24".to_owned(), 1.5e6), ("2001:db8::/32".to_owned(), 2.5e5)])
 }
 
 /// `$A` and `$B` stand for the clean file's two prefixes.
-fn filled(form: &str) -> Vec<u8> {
+pub fn filled(form: &str) -> Vec<u8> {
     form.replace("$A", "198.51.100.0/24").replace("$B", "2001:db8::/32").into_bytes()
 }
 
 #[track_caller]
-fn assert_clean(forms: &[&str]) {
+pub fn assert_clean(forms: &[&str]) {
     forms.iter().for_each(|form| assert_eq!(read_with("", &filled(form)), clean(), "{form}"));
 }
 
@@ -155,7 +155,6 @@ fn what_is_ambiguous_or_damaged_is_refused_with_its_cause() {
         ("prefix,bytes\n$A,15\n", "over what time"),
         ("time,prefix,bps\n01/02/2024,$A,1\n02/02/2024,$A,1\n", "the day or the month"),
         ("time,prefix,bytes\n45323,$A,1\n45324,$A,1\n", "seconds or days"),
-        ("start,end,prefix,bytes\n0,1,$A,9\n5,300,$A,9\n", "single flows"),
         ("src_prefix,bps\n$A,15\n", "no header"),
         ("$A,15\n$B,15\n", "no header"),
         ("prefix,packets\n$A,15\n", "line 1 has no column of outbound traffic"),

@@ -7,6 +7,7 @@ mod counting;
 mod decoding;
 mod file_forms;
 mod file_guards;
+mod file_tools;
 mod listener;
 mod pmacct;
 mod support;

@@ -1,8 +1,7 @@
 //! `evenkeel inspect` for flow captures and demand files.
 
 use std::fmt::Display;
-use std::fs::File;
-use std::io::Read;
+use std::io::BufRead;
 use std::path::Path;
 use std::time::Duration;
 
@@ -13,8 +12,8 @@ use crate::cli::output::table;
 use crate::cli::{Failure, Format};
 use crate::demand::{FileDemand, FlowCapture};
 use crate::model::Bps;
-use crate::progress;
 use crate::settings::{DecimalMark, DemandSettings};
+use crate::{foreign, unpack};
 
 const LARGEST_SHOWN: usize = 20;
 
@@ -52,22 +51,19 @@ fn as_map<S: Serializer>(rates: &[(IpNet, f64)], output: S) -> Result<S::Ok, S::
 pub fn run(path: &Path, options: &Options, format: Format) -> Result<(), Failure> {
     if is_capture(path) {
         let refuse = |error: &dyn Display| Failure::input(format!("{}: {error}", path.display()));
-        let file = progress::open(path).map_err(|error| refuse(&error))?;
+        let file = unpack::open(path).map_err(|error| refuse(&error))?;
         let capture = FlowCapture::read(file).map_err(|error| refuse(&error))?;
         return format.print(&Report::Flows(&capture), || flows_table(&capture));
     }
     let settings =
         DemandSettings { file_interval: options.interval, decimal_mark: options.decimal_mark, ..Default::default() };
     let demand = FileDemand::read(&[path.to_owned()], &settings).map_err(Failure::input)?;
-    demand.warnings.iter().for_each(|warning| tracing::warn!("{warning}; the row is left out"));
+    demand.log_warnings();
     format.print(&Report::Demand { prefixes: &demand.rates, bad_rows: demand.bad_rows }, || demand_table(&demand))
 }
 
 fn is_capture(path: &Path) -> bool {
-    let mut head = Vec::new();
-    path.is_file()
-        && File::open(path).and_then(|file| file.take(8).read_to_end(&mut head)).is_ok()
-        && FlowCapture::is_one(&head)
+    unpack::open(path).is_ok_and(|mut file| file.fill_buf().is_ok_and(foreign::is_capture))
 }
 
 fn flows_table(capture: &FlowCapture) -> String {

@@ -1,28 +1,30 @@
-//! Which column holds what, judged from the headings.
+//! Which column holds what, judged from the headings and, where they are unfamiliar, from the first row.
 
 use super::error::quoted;
-use super::unit::{self, Unit};
+use super::heading::{DESTINATION, Heading, NETWORK};
+use super::unit::Unit;
+use super::{number, time};
+use crate::model::canonical_prefix;
 
-const NETWORK: &[&str] = &["network", "net", "subnet", "route"];
-const DESTINATION: &[&str] = &["destination", "dest", "dst", "remote", "target"];
-const ADDRESS: &[&str] = &["ip", "ipv4", "ipv6", "address", "addr", "host", "bgp"];
 const LENGTH: &[&str] = &["mask", "netmask", "masklen", "len", "length", "prefixlen"];
-const TRAFFIC: &[&str] =
-    &["traffic", "demand", "rate", "bitrate", "bandwidth", "throughput", "volume", "load", "value"];
-const OUTBOUND: &[&str] = &["out", "outbound", "outgoing", "egress", "tx", "sent"];
-const INBOUND: &[&str] = &["inbound", "incoming", "ingress", "rx", "received"];
-const NOT_TRAFFIC: &[&str] = &["capacity", "limit", "commit", "speed", "sampling", "sample", "packet", "packets"];
-const TYPICAL: &[&str] = &["mean", "avg", "average"];
-const START: &[&str] = &["timestamp", "time", "ts", "datetime", "stamp", "start", "inserted", "from", "epoch"];
+const START: &[&str] = &["timestamp", "time", "ts", "datetime", "stamp", "start", "inserted", "from", "epoch", "begin"];
 const END: &[&str] = &["end", "stop", "until", "to"];
 const INTERVAL: &[&str] = &["interval", "duration", "period", "seconds", "secs", "sec", "minutes", "hours", "days"];
 const INTERVAL_UNITS: &[&str] = &["ms", "milliseconds", "s", "min", "mins", "h", "in"];
-const TIME_FILLER: &[&str] = &["date", "utc", "unix", "s", "ms", "sample", "period", "interval", "bin"];
+const TIME_FILLER: &[&str] = &["date", "utc", "unix", "s", "ms", "sample", "period", "interval", "bin", "ns", "flow"];
+/// Beside `first` and `last`.
+const SEEN: &[&str] = &["seen", "switched", "t", "time", "date"];
+/// Plain numbers under these count periods.
+const PERIOD: &[&str] = &["t", "time", "bucket", "slot", "bin", "step", "tick", "minute", "hour"];
+/// What single flows have, or sums of them.
+const FLOW_DETAIL: &[&str] = &["flows", "proto", "protocol", "port", "dstport", "bpp"];
 
 /// The positions of the columns that matter.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Columns {
     pub prefix: usize,
+    /// The destination's address, for rows whose prefix is unknown.
+    pub address: Option<usize>,
     pub length: Option<usize>,
     pub amount: usize,
     /// The unit in the amount's heading.
@@ -31,6 +33,10 @@ pub(super) struct Columns {
     pub sampling_rate: Option<usize>,
     pub date: Option<usize>,
     pub start: Option<usize>,
+    /// Only its values make `start` a time, so it may be a mere remark.
+    pub start_is_guessed: bool,
+    /// The rows may be flows, each with a time of its own.
+    pub has_flow_detail: bool,
     pub end: Option<usize>,
     /// When pmacct wrote the row.
     pub written: Option<usize>,
@@ -46,92 +52,6 @@ pub(super) enum NoHeader {
     NoPrefix,
     NoTraffic,
     Ambiguous(String),
-}
-
-struct Heading<'a> {
-    text: &'a str,
-    /// In lower case, without the unit of traffic.
-    words: Vec<String>,
-    unit: Option<Unit>,
-}
-
-impl<'a> Heading<'a> {
-    fn new(text: &'a str) -> Heading<'a> {
-        let mut heading = Heading { text, words: Vec::new(), unit: None };
-        let mut joined = text.replace(['_', '-'], " ").replace(" / ", "/");
-        for per in [" per ", " Per ", " PER "] {
-            joined = joined.replace(per, "/");
-        }
-        for token in joined.split(|c: char| !c.is_alphanumeric() && c != '/') {
-            match unit::traffic(token) {
-                Some(unit) => heading.unit = Some(unit),
-                None => token.split('/').flat_map(camel_case_words).for_each(|word| heading.push(word)),
-            }
-        }
-        heading
-    }
-
-    fn push(&mut self, word: &str) {
-        match unit::traffic(word) {
-            // `trafficBps` is no more likely to mean bytes than `trafficMbps` is.
-            Some(_) if word == "Bps" => self.unit = Some(Unit::Unclear),
-            Some(unit) => self.unit = Some(unit),
-            None => self.words.push(word.to_lowercase()),
-        }
-    }
-
-    fn has(&self, words: &[&str]) -> bool {
-        self.words.iter().any(|word| words.contains(&word.as_str()))
-    }
-
-    /// It has one of `words`, and beside them only `fillers`.
-    fn is(&self, words: &[&str], fillers: &[&[&str]]) -> bool {
-        let known = |word: &str| words.contains(&word) || fillers.iter().any(|fillers| fillers.contains(&word));
-        self.unit.is_none() && self.has(words) && self.words.iter().all(|word| known(word))
-    }
-
-    /// Higher for a likelier column of destinations.
-    fn prefix_rank(&self) -> Option<(usize, bool)> {
-        let kinds = [ADDRESS, DESTINATION, NETWORK, &["prefix", "prefixes", "cidr"]];
-        let run_together = ["dstaddr", "dstip", "dstnet", "dstprefix"];
-        let rank = kinds.iter().rposition(|words| self.is(words, &kinds));
-        Some((rank.or(self.is(&run_together, &[]).then_some(1))?, self.has(DESTINATION)))
-    }
-
-    /// Higher for a likelier column of outbound traffic.
-    fn amount_rank(&self) -> Option<(u8, bool, bool)> {
-        // "in" is a direction in `bps in`, but not in `traffic in Mbps`.
-        let inbound = self.has(INBOUND) || self.has(&["in"]) && !self.text.to_lowercase().contains(" in ");
-        let plain = self.words.iter().all(|word| [TRAFFIC, TYPICAL, OUTBOUND].iter().any(|set| set.contains(&&**word)));
-        let kind = match self.unit {
-            _ if inbound || self.has(NOT_TRAFFIC) => return None,
-            Some(Unit::Rate(_) | Unit::Unclear) => 2,
-            Some(Unit::Volume(_)) => 1,
-            None if self.has(TRAFFIC) && plain => 0,
-            None => return None,
-        };
-        Some((kind, self.has(OUTBOUND), plain))
-    }
-
-    /// The time in `bytes/5min`, `GB per day` or `bytes (300 s)`.
-    fn interval(&self) -> Option<f64> {
-        self.words.iter().enumerate().find_map(|(position, word)| {
-            let name = word.trim_start_matches(|c: char| c.is_ascii_digit());
-            let before = position.checked_sub(1).and_then(|before| self.words[before].parse::<u32>().ok());
-            let count = word.strip_suffix(name)?.parse().ok().or(before).unwrap_or(1);
-            Some(f64::from(count) * unit::seconds(name)?).filter(|&seconds| seconds > 0.0)
-        })
-    }
-}
-
-fn camel_case_words(mut token: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let hump =
-            token.as_bytes().windows(2).position(|pair| pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase());
-        let (word, rest) = token.split_at_checked(hump.map_or(token.len(), |hump| hump + 1))?;
-        token = rest;
-        Some(word).filter(|word| !word.is_empty())
-    })
 }
 
 /// The position of the heading with the highest rank, or what to say if two share it.
@@ -150,13 +70,29 @@ fn best<'a, R: Ord>(
 }
 
 impl Columns {
-    pub fn find<'a>(headings: impl Iterator<Item = &'a str>) -> Result<Columns, NoHeader> {
-        let headings: Vec<Heading> = headings.map(Heading::new).collect();
-        let prefix = best(&headings, "destination prefix", Heading::prefix_rank).ok_or(NoHeader::NoPrefix)?;
-        let amount = best(&headings, "outbound traffic", Heading::amount_rank).ok_or(NoHeader::NoTraffic)??;
-        let prefix = prefix?;
+    /// `example` is the first row.
+    pub fn find(headings: &[&str], example: &[&str]) -> Result<Columns, NoHeader> {
+        let headings: Vec<Heading> = headings.iter().copied().map(Heading::new).collect();
+        let any = |holds: &dyn Fn(&Heading) -> bool| headings.iter().any(holds);
         let find = |words: &[&str], fillers: &[&[&str]]| headings.iter().position(|heading| heading.is(words, fillers));
-        let interval = headings.iter().enumerate().find(|(_, heading)| heading.is(INTERVAL, &[INTERVAL_UNITS]));
+        let mut columns = Columns::of_times(&headings, example);
+        let is_timed = columns.start.is_some();
+        let of_flows = any(&|heading| heading.is_source_address()) || is_timed && find(&["first"], &[SEEN]).is_some();
+        columns.has_flow_detail = is_timed && (of_flows || any(&|heading| heading.has(FLOW_DETAIL)));
+
+        // A flow's own rate holds only while it lasts, so its bytes are the better measure.
+        let prefers_bytes = columns.has_flow_detail && (columns.interval.is_some() || columns.end.is_some());
+        let amount_rank = |heading: &Heading| {
+            let is_preferred = prefers_bytes && matches!(heading.unit, Some(Unit::Volume(_)));
+            Some((is_preferred, heading.amount_rank(of_flows && is_timed)?))
+        };
+        let amount = best(&headings, "outbound traffic", amount_rank);
+        let by_value = || prefix_by_value(&headings, example, *amount.as_ref()?.as_ref().ok()?);
+        let prefix = best(&headings, "destination prefix", Heading::prefix_rank).or_else(by_value);
+        let prefix = prefix.ok_or(NoHeader::NoPrefix)?;
+        let amount = amount.ok_or(NoHeader::NoTraffic)??;
+        let prefix = prefix?;
+
         let mut unit = headings[amount].unit;
         if headings[amount].text.split(|c: char| !c.is_alphanumeric()).any(|word| word == "Bps") {
             // Bytes by the book, but also what `bps` becomes in a header of capitalised words.
@@ -165,17 +101,52 @@ impl Columns {
         }
         Ok(Columns {
             prefix,
-            length: find(LENGTH, &[DESTINATION, NETWORK, &["prefix"]]),
+            address: headings.iter().position(Heading::is_destination_address).filter(|&address| address != prefix),
+            length: find(LENGTH, &[DESTINATION, NETWORK, &["prefix"]]).filter(|&length| length != prefix),
             amount,
             unit,
             unit_column: find(&["unit", "units"], &[]).filter(|_| unit.is_none()),
             sampling_rate: find(&["sampling"], &[&["rate"]]),
-            date: find(&["date", "day"], &[]),
-            start: find(START, &[TIME_FILLER]),
-            end: find(END, &[TIME_FILLER, &["time", "timestamp"]]),
-            written: find(&["updated"], &[&["stamp"]]).filter(|&position| headings[position].has(&["stamp"])),
-            interval: interval.map(|(position, heading)| (position, heading.interval().unwrap_or(1.0))),
             heading_interval: headings[amount].interval(),
+            ..columns
         })
     }
+
+    fn of_times(headings: &[Heading], example: &[&str]) -> Columns {
+        let find = |words: &[&str], fillers: &[&[&str]]| headings.iter().position(|heading| heading.is(words, fillers));
+        let cell = |position: usize| example.get(position).copied().unwrap_or_default();
+        let is_interval = |&(position, heading): &(usize, &Heading)| {
+            heading.is(INTERVAL, &[INTERVAL_UNITS]) && !time::is_dated(cell(position))
+        };
+        let interval = headings.iter().enumerate().find(is_interval);
+        let interval = interval.map(|(position, heading)| (position, heading.interval().unwrap_or(1.0)));
+        let (first, last) = (find(&["first"], &[SEEN]), find(&["last"], &[SEEN]));
+        let first = first.filter(|_| last.is_some() || interval.is_some());
+        let start = first.or(find(START, &[TIME_FILLER]));
+        let end = find(END, &[TIME_FILLER, &["time", "timestamp"]]).or(last.filter(|_| first.is_some()));
+        let date = find(&["date", "day"], &[]);
+        let written = find(&["updated"], &[&["stamp"]]).filter(|&position| headings[position].has(&["stamp"]));
+
+        let is_taken = |position| [date, written, interval.map(|(column, _)| column)].contains(&Some(position));
+        let holds_time = |&position: &usize| {
+            let (heading, cell) = (&headings[position], cell(position));
+            let is_number = cell.parse::<f64>().is_ok();
+            let is_time = if is_number { time::is_dated(cell) || heading.is(PERIOD, &[]) } else { time::is_time(cell) };
+            is_time && !is_taken(position) && !(is_number && heading.counts_something())
+        };
+        let guess = (0..headings.len()).find(holds_time).filter(|_| start.or(end).is_none());
+        let start_is_guessed = guess.is_some() && date.is_none();
+        Columns { date, start: start.or(guess), start_is_guessed, end, written, interval, ..Columns::default() }
+    }
+}
+
+/// The column with a prefix in it, in a row that has a number for its traffic.
+fn prefix_by_value(headings: &[Heading], example: &[&str], amount: usize) -> Option<Result<usize, NoHeader>> {
+    number::split(example.get(amount).filter(|cell| canonical_prefix(cell).is_none())?)?;
+    let rank = |heading: &Heading| {
+        let cell = example.get(headings.iter().position(|other| std::ptr::eq(other, heading))?)?;
+        canonical_prefix(cell).filter(|_| heading.may_hold_destinations())?;
+        Some((heading.has(DESTINATION), cell.contains('/')))
+    };
+    best(headings, "destination prefix", rank)
 }

@@ -15,8 +15,6 @@ use crate::settings::DemandSettings;
 
 /// Samples of one prefix in two files are from two routers, not from two periods, if they are closer than this.
 const SAME_PERIOD_SECONDS: f64 = 30.0;
-/// Periods may be this many times longer than one another before the rows look like single flows.
-const MAX_INTERVAL_SPREAD: f64 = 10.0;
 /// A row that pmacct wrote later than this after its period began is from a replay, and says nothing of its length.
 const MAX_PMACCT_PERIOD_SECONDS: f64 = 2.0 * 3600.0;
 
@@ -39,7 +37,6 @@ pub(super) fn combine(
         rates.push((sample.prefix, rate(&sample, given).ok_or_else(|| (file, no_interval()))?));
     }
     timed.sort_by(|a, b| time(a).total_cmp(&time(b)));
-    check_intervals(&timed)?;
     let interval = given.or_else(|| usual_gap(&timed)).or_else(|| until_written(&timed));
     let newest = timed.last().map_or(0.0, time);
     let mut series = Vec::new();
@@ -93,7 +90,7 @@ fn time((_, sample): &FiledSample) -> f64 {
 fn seconds(sample: &Sample, interval: Option<f64>) -> Option<f64> {
     match sample.amount {
         Amount::Bps(_) => None,
-        Amount::Bits { over: CountedTime::Stated(seconds), .. } => Some(seconds),
+        Amount::Bits { over: CountedTime::Stated(seconds), .. } => Some(seconds).filter(|&seconds| seconds > 0.0),
         Amount::Bits { .. } => interval,
     }
 }
@@ -112,24 +109,15 @@ fn no_interval() -> DemandError {
     )
 }
 
-/// Single flows start and end at any time, and adding up their rates would overstate demand.
-fn check_intervals(timed: &[FiledSample]) -> Result<(), (usize, DemandError)> {
-    let mut ranges: HashMap<usize, (f64, f64)> = HashMap::new();
-    for (file, seconds) in timed.iter().filter_map(|(file, sample)| Some((*file, seconds(sample, None)?))) {
-        let (shortest, longest) = ranges.entry(file).or_insert((seconds, seconds));
-        (*shortest, *longest) = (shortest.min(seconds), longest.max(seconds));
-        if *longest > *shortest * MAX_INTERVAL_SPREAD {
-            let why = format!("its rows cover from {shortest} to {longest} seconds, like single flows");
-            return Err((file, RefusalCause::Ambiguous.error(format!("{why}; add them up over equal periods first"))));
-        }
-    }
-    Ok(())
+/// The time from each of these to the next.
+pub(super) fn gaps(times: impl Iterator<Item = f64> + Clone) -> impl Iterator<Item = f64> {
+    times.clone().zip(times.skip(1)).map(|(earlier, later)| later - earlier)
 }
 
 /// The median time from one period to the next, if it could be a polling interval.
-fn usual_gap(timed: &[FiledSample]) -> Option<f64> {
+pub(super) fn usual_gap(timed: &[FiledSample]) -> Option<f64> {
     let starts: Vec<f64> = periods(timed, None).iter().filter_map(|period| period.first()).map(time).collect();
-    let mut gaps: Vec<f64> = starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let mut gaps: Vec<f64> = gaps(starts.iter().copied()).collect();
     gaps.sort_by(f64::total_cmp);
     gaps.get(gaps.len().checked_sub(1)? / 2).copied().filter(|&gap| gap >= 1.0)
 }

@@ -57,3 +57,7 @@ pub(super) fn quoted(cell: &str) -> String {
     let shown: String = cell.chars().take(60).collect();
     format!("\"{shown}{}\"", if shown.len() < cell.len() { "…" } else { "" })
 }
+
+pub(super) fn bad(cell: &str, why: &str) -> RowFault {
+    RowFault::Bad(format!("{} {why}", quoted(cell)))
+}

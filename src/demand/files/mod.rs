@@ -1,11 +1,16 @@
 //! Demand from files: the last good set, and whether it can be trusted.
 //!
-//! `read` fetches each file, `parse` judges it, `rows` and `columns` find its cells, `sample` reads them, and `combine`
-//! makes one rate for each prefix.
+//! `read` fetches each file and `parse` judges it. `rows` cuts it into cells, as `delimited` text or `json`, and `columns`
+//! says which cell holds what. `sample` reads them, and `combine` makes one rate for each prefix.
 
 mod columns;
 mod combine;
+mod delimited;
+mod destination;
 mod error;
+mod flow_list;
+mod heading;
+mod json;
 mod number;
 mod parse;
 mod read;
@@ -14,6 +19,7 @@ mod sample;
 mod shrinkage;
 mod time;
 mod unit;
+mod wide;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -28,8 +34,6 @@ pub use read::FileDemand;
 
 use super::status::{DemandStatus, Doubt, DoubtCause, spoken};
 use crate::settings::DemandSettings;
-
-const MAX_LOGGED_ROWS: usize = 20;
 
 #[derive(Default)]
 pub(super) struct DemandFiles(Mutex<LoadedFiles>);
@@ -64,9 +68,8 @@ impl DemandFiles {
             _ => previous.read_again(files, settings),
         };
         let demand = read.inspect_err(|error| self.0.lock().errors[error.cause as usize] += 1)?;
-        if demand.warnings != previous.warnings {
-            let shown = demand.warnings.iter().take(MAX_LOGGED_ROWS);
-            shown.for_each(|warning| tracing::warn!("{warning}; the row is left out"));
+        if demand.warnings != previous.warnings || demand.remarks.len() != previous.remarks.len() {
+            demand.log_warnings();
         }
         let (now, total_bps) = (Instant::now(), demand.total_bps());
         let standing = self.0.lock().collapse(settings, now).cloned();

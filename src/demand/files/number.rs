@@ -40,6 +40,15 @@ pub(super) fn split(cell: &str) -> Option<(WrittenNumber, &str)> {
     Some((number, unit.trim()))
 }
 
+/// Data frames write 24 as `24.0`.
+pub(super) fn whole_number(cell: &str) -> Option<u32> {
+    let whole = |value: f64| Some(value as u32).filter(|&whole| f64::from(whole) == value);
+    match split(cell)? {
+        (WrittenNumber::Plain(value) | WrittenNumber::Marked(value, _), "") => whole(value),
+        _ => None,
+    }
+}
+
 fn read(mantissa: &str, mark: char, exponent: &str) -> Option<f64> {
     let (whole, fraction) = mantissa.split_once(mark).unwrap_or((mantissa, ""));
     let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());

@@ -1,12 +1,16 @@
 //! From one file's bytes to its samples, or to the reason why it cannot be trusted.
 
 use std::borrow::Cow;
+use std::io::{ErrorKind, Read};
 
 use super::error::{DemandError, RefusalCause, RowFault};
+use super::flow_list;
+use super::read::MAX_FILE_BYTES;
 use super::rows::FileLayout;
 use super::sample::{Sample, SampleReader};
-use crate::settings::DecimalMark;
-use crate::text;
+use crate::settings::DemandSettings;
+use crate::unpack::Decompressed;
+use crate::{foreign, text};
 
 /// A file is refused when more rows than this are bad, and they are over one in [`BAD_ROW_RATIO`].
 const FEW_BAD_ROWS: u64 = 3;
@@ -20,23 +24,52 @@ pub(super) struct ParsedFile {
     pub bad_rows: u64,
     /// The first few bad rows, each with its line.
     pub warnings: Vec<String>,
-    pub ends_in_newline: bool,
+    /// How the file was read, where another reading is possible.
+    pub remarks: Vec<String>,
+    /// It is delimited text whose last line has no end, so it may have been cut inside a number.
+    pub is_unended: bool,
 }
 
-pub(super) fn parse(
-    bytes: &[u8],
-    decimal_mark: Option<DecimalMark>,
-    max_rows: usize,
-) -> Result<ParsedFile, DemandError> {
+pub(super) fn parse(bytes: &[u8], settings: &DemandSettings, max_rows: usize) -> Result<ParsedFile, DemandError> {
+    let bytes = unpacked(bytes)?;
+    parse_plain(&bytes, settings, max_rows).map_err(|error| match foreign::describe(&bytes) {
+        Some(what) if error.cause != RefusalCause::Ambiguous => RefusalCause::Corrupt.error(what),
+        _ => error,
+    })
+}
+
+fn unpacked(bytes: &[u8]) -> Result<Cow<'_, [u8]>, DemandError> {
+    let failed = |error: std::io::Error| match error.kind() {
+        ErrorKind::UnexpectedEof => RefusalCause::Cut.error(error),
+        ErrorKind::FileTooLarge => RefusalCause::TooLarge.error(error),
+        _ => RefusalCause::Corrupt.error(error),
+    };
+    let stream = Decompressed::new(bytes, bytes.len() as u64).map_err(failed)?;
+    if stream.compression.is_none() {
+        return Ok(bytes.into());
+    }
+    let mut plain = Vec::new();
+    if stream.take(MAX_FILE_BYTES + 1).read_to_end(&mut plain).map_err(failed)? as u64 > MAX_FILE_BYTES {
+        return Err(RefusalCause::TooLarge.error("unpacked, it is over the limit of 256 MiB for a demand file"));
+    }
+    Ok(plain.into())
+}
+
+fn parse_plain(bytes: &[u8], settings: &DemandSettings, max_rows: usize) -> Result<ParsedFile, DemandError> {
     let text = plain_text(bytes)?;
     let layout = FileLayout::of(&text)?;
     let batches = count_batches(&text)?;
-    let reader = SampleReader::new(&text, &layout, decimal_mark);
-    let mut parsed = ParsedFile { ends_in_newline: text.ends_with('\n'), ..ParsedFile::default() };
-    let unended_line = (!parsed.ends_in_newline).then(|| text.lines().count() as u64);
+    let reader = SampleReader::new(&text, &layout, settings.decimal_mark);
+    let is_unended = layout.separator().is_some() && !text.ends_with('\n');
+    let mut parsed = ParsedFile { is_unended, ..ParsedFile::default() };
+    let unended_line = is_unended.then(|| text.lines().count() as u64);
+    let mut columns = None;
     layout.each_row(&text, &mut |line, row| {
         if parsed.samples.len() + parsed.bad_rows as usize >= max_rows {
             return Err(RefusalCause::TooLarge.at_line(line, "the demand files are over the limit of 5 million rows"));
+        }
+        if let Ok(row) = &row {
+            columns.get_or_insert_with(|| row.columns.clone());
         }
         match row.map_err(RowFault::Bad).and_then(|row| reader.read(&row)) {
             Ok(sample) => parsed.samples.push(sample),
@@ -62,27 +95,45 @@ pub(super) fn parse(
     let (bad, good) = (parsed.bad_rows, parsed.samples.len() as u64);
     match parsed.warnings.first() {
         Some(first) if bad > good || bad > FEW_BAD_ROWS && bad * BAD_ROW_RATIO > bad + good => {
-            Err(RefusalCause::Corrupt.error(format!("{bad} of {} rows are bad; the first is {first}", bad + good)))
+            return Err(
+                RefusalCause::Corrupt.error(format!("{bad} of {} rows are bad; the first is {first}", bad + good))
+            );
         }
-        None if good == 0 => Err(RefusalCause::Empty.error("it has no rows of demand")),
-        _ => Ok(parsed),
+        None if good == 0 => return Err(RefusalCause::Empty.error("it has no rows of demand")),
+        _ => {}
     }
+    let columns = columns.unwrap_or_default();
+    if parsed.samples.iter().all(|sample| sample.prefix.prefix_len() == 0) {
+        let why =
+            "every row is 0.0.0.0/0 or ::/0, as when the exporter sends no masks; add traffic up by address instead";
+        if columns.length.is_some() {
+            return Err(RefusalCause::Ambiguous.error(why));
+        }
+        parsed.remarks.push(why.to_owned());
+    }
+    let given = settings.file_interval.map(|interval| interval.as_secs_f64());
+    parsed.remarks.extend(flow_list::merge(&mut parsed.samples, columns.has_flow_detail, given)?);
+    parsed.remarks.extend(unnoticed_series(&parsed.samples));
+    Ok(parsed)
+}
+
+/// Rows without a time add up. Where most prefixes come again and again, they may be a series all the same.
+fn unnoticed_series(samples: &[Sample]) -> Option<String> {
+    let mut prefixes: Vec<_> = samples.iter().filter(|one| one.time.is_none()).map(|one| one.prefix).collect();
+    let rows = prefixes.len();
+    prefixes.sort_unstable();
+    prefixes.dedup();
+    (rows > 1 && rows * 2 > prefixes.len() * 3).then(|| {
+        let advice = "if they are a series, give them a `time` column";
+        format!(
+            "its {rows} rows name only {} prefixes and have no times, so they are added up; {advice}",
+            prefixes.len()
+        )
+    })
 }
 
 /// The text, with every line ending in `\n` alone.
 fn plain_text(bytes: &[u8]) -> Result<Cow<'_, str>, DemandError> {
-    for (magic, kind) in [
-        (&b"PK\x03\x04"[..], "a workbook or zip archive"),
-        (b"\xd0\xcf\x11\xe0", "a workbook"),
-        (b"\x1f\x8b", "compressed"),
-    ] {
-        if bytes.starts_with(magic) {
-            return Err(RefusalCause::Corrupt.error(format!("it is {kind}; save it as plain CSV")));
-        }
-    }
-    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
-        return Err(RefusalCause::Corrupt.error("it is in UTF-32; save it as UTF-8"));
-    }
     // Prefixes and numbers are ASCII, so a guessed code page cannot change them.
     let mut text = text::decode(bytes).text;
     if text.contains(['\r', '\x1a']) {
@@ -95,6 +146,11 @@ fn plain_text(bytes: &[u8]) -> Result<Cow<'_, str>, DemandError> {
     }
     if text.trim().is_empty() {
         return Err(RefusalCause::Empty.error("it is empty"));
+    }
+    // ClickHouse writes an error after whatever rows it had sent by then.
+    if let Some(error) = text.find("DB::Exception").and_then(|start| text[start..].lines().next()) {
+        let error: String = error.chars().take(300).collect();
+        return Err(RefusalCause::Corrupt.error(format!("the server reports an error: {error}")));
     }
     Ok(text)
 }

@@ -15,9 +15,11 @@ use super::parse::parse;
 use crate::demand::Period;
 use crate::progress;
 use crate::settings::DemandSettings;
+use crate::text::printable;
 
+const MAX_LOGGED: usize = 20;
 const MAX_FILES: usize = 10_000;
-const MAX_FILE_BYTES: u64 = 256 << 20;
+pub(super) const MAX_FILE_BYTES: u64 = 256 << 20;
 pub(super) const MAX_ROWS: usize = 5_000_000;
 
 /// What a set of files holds.
@@ -30,6 +32,8 @@ pub struct FileDemand {
     pub bad_rows: u64,
     /// The first few bad rows of each file, with its name and their lines.
     pub warnings: Vec<String>,
+    /// How each file was read, where another reading is possible.
+    pub remarks: Vec<String>,
     /// When the demand was written: the oldest file, with all timestamped ones counting as their newest.
     pub(super) modified: Option<SystemTime>,
     /// What each file without times holds, sorted, in its own unit.
@@ -46,10 +50,16 @@ impl FileDemand {
     /// Reads a file's contents from memory.
     #[cfg(feature = "internals")]
     pub fn parse(bytes: &[u8], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
-        let parsed = parse(bytes, settings.decimal_mark, MAX_ROWS)?;
+        let parsed = parse(bytes, settings, MAX_ROWS)?;
         let samples = parsed.samples.into_iter().map(|sample| (0, sample)).collect();
         let (rates, _) = combine(samples, settings).map_err(|(_, error)| error)?;
-        Ok(FileDemand { rates, bad_rows: parsed.bad_rows, warnings: parsed.warnings, ..FileDemand::default() })
+        Ok(FileDemand {
+            rates,
+            bad_rows: parsed.bad_rows,
+            warnings: parsed.warnings,
+            remarks: parsed.remarks,
+            ..FileDemand::default()
+        })
     }
 
     /// Reads the files' next versions.
@@ -64,8 +74,8 @@ impl FileDemand {
         let mut newest_timed = None;
         for (position, path) in files.iter().enumerate() {
             let (bytes, modified) = contents(path).map_err(|error| error.in_file(path))?;
-            let parsed = parse(&bytes, settings.decimal_mark, MAX_ROWS - samples.len()).map_err(|e| e.in_file(path))?;
-            if parsed.ends_in_newline {
+            let parsed = parse(&bytes, settings, MAX_ROWS - samples.len()).map_err(|e| e.in_file(path))?;
+            if !parsed.is_unended {
                 demand.whole_files.insert(path.clone(), parsed.samples.len());
             } else if self.whole_files.get(path).is_some_and(|&rows| parsed.samples.len() < rows) {
                 // A cut inside the last number leaves a row that looks sound.
@@ -81,6 +91,7 @@ impl FileDemand {
             }
             demand.bad_rows += parsed.bad_rows;
             demand.warnings.extend(parsed.warnings.iter().map(|warning| format!("{}: {warning}", path.display())));
+            demand.remarks.extend(parsed.remarks.iter().map(|remark| format!("{}: {remark}", path.display())));
             samples.extend(parsed.samples.into_iter().map(|sample| (position, sample)));
         }
         demand.modified = demand.modified.into_iter().chain(newest_timed).min();
@@ -88,6 +99,13 @@ impl FileDemand {
             combine(samples, settings).map_err(|(position, error)| error.in_file(&files[position]))?;
         (demand.rates, demand.periods) = (rates, Arc::new(periods));
         Ok(demand)
+    }
+
+    pub fn log_warnings(&self) {
+        let bad_rows = self.warnings.iter().map(|warning| format!("{warning}; the row is left out"));
+        for warning in bad_rows.take(MAX_LOGGED).chain(self.remarks.iter().take(MAX_LOGGED).cloned()) {
+            tracing::warn!("{}", printable(&warning));
+        }
     }
 
     pub fn total_bps(&self) -> f64 {

@@ -2,16 +2,14 @@
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
-use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::error::{RowFault, quoted};
-use super::number::{self, WrittenNumber};
+use super::error::{RowFault, bad, quoted};
+use super::number::{self, WrittenNumber, whole_number};
 use super::rows::{FileLayout, FileRow};
-use super::time;
 use super::unit::{self, Unit};
-use crate::model::canonical_prefix;
+use super::{destination, time};
 use crate::settings::DecimalMark;
 
 /// Far above any network, and far below where sums would overflow.
@@ -72,6 +70,8 @@ struct FileHabits {
     times_beside_serials: bool,
     serial_fractions: bool,
     repeats_prefixes: bool,
+    first_time: Option<String>,
+    times_differ: bool,
 }
 
 impl<'a> SampleReader<'a> {
@@ -80,7 +80,7 @@ impl<'a> SampleReader<'a> {
     }
 
     pub fn read(&self, row: &FileRow) -> Result<Sample, RowFault> {
-        let prefix = prefix(row)?;
+        let prefix = destination::read(row)?;
         let (value, unit) = self.amount(row)?;
         let sampling_rate = match row.columns.sampling_rate.map_or("", |column| row.cell(column)) {
             "" => 1,
@@ -91,13 +91,21 @@ impl<'a> SampleReader<'a> {
                 .filter(|&scaled| scaled <= LARGEST)
                 .ok_or_else(|| bad(row.cell(row.columns.amount), "is too large"))
         };
-        let time = match start_cell(row).map(|cell| self.moment(&cell)).transpose() {
+        // A series repeats its prefixes, or has a file for each time. Other dates under a strange heading are remarks.
+        let is_remark = row.columns.start_is_guessed && !self.habits().repeats_prefixes && self.habits().times_differ;
+        let time = match start_cell(row).filter(|_| !is_remark).map(|cell| self.moment(&cell)).transpose() {
             // Where each prefix has one rate, a column of dates is only a remark.
             Err(_) if matches!(unit, Unit::Rate(_)) && !self.habits().repeats_prefixes => None,
+            Err(_) if row.columns.start_is_guessed && !self.habits().repeats_prefixes => None,
             time => time?,
         };
         let amount = match unit {
-            Unit::Rate(bps) => Amount::Bps(scaled(bps)?),
+            Unit::Rate(bps) => match row.columns.has_flow_detail.then(|| self.span(row, time)) {
+                Some(Ok(over @ CountedTime::Stated(seconds))) if row.columns.heading_interval.is_none() => {
+                    Amount::Bits { bits: scaled(bps)? * seconds, over }
+                }
+                _ => Amount::Bps(scaled(bps)?),
+            },
             Unit::Volume(bits) => Amount::Bits { bits: scaled(bits)?, over: self.span(row, time)? },
             Unit::Unclear => {
                 let advice = "write it like `Mbit/s` or `Mbyte/s`";
@@ -186,7 +194,9 @@ impl<'a> SampleReader<'a> {
     fn span(&self, row: &FileRow, start: Option<f64>) -> Result<CountedTime, RowFault> {
         let columns = row.columns;
         let stated = |seconds: Option<f64>, column| {
-            let seconds = seconds.filter(|seconds| (1e-3..1e9).contains(seconds));
+            // A flow of one packet takes no time.
+            let shortest = if start.is_some() { 0.0 } else { 1e-3 };
+            let seconds = seconds.filter(|seconds| (shortest..1e9).contains(seconds));
             seconds
                 .map(CountedTime::Stated)
                 .ok_or_else(|| bad(row.cell(column), "leaves no time for the bytes to be sent in"))
@@ -217,7 +227,7 @@ impl<'a> SampleReader<'a> {
             let mut prefixes = HashSet::new();
             // The pass that reads the samples reports any error.
             let _ = self.layout.each_row(self.text, &mut |_, row| {
-                if let Some((prefix, row)) = row.ok().and_then(|row| Some((prefix(&row).ok()?, row))) {
+                if let Some((prefix, row)) = row.ok().and_then(|row| Some((destination::read(&row).ok()?, row))) {
                     habits.repeats_prefixes |= !prefixes.insert(prefix);
                     habits.note(&row);
                 }
@@ -237,6 +247,7 @@ impl FileHabits {
             _ => {}
         }
         let Some(cell) = start_cell(row) else { return };
+        self.times_differ |= *self.first_time.get_or_insert_with(|| cell.clone()) != cell;
         let time::Moment { day_first, month_first } = time::parse(&cell);
         match time::spreadsheet_serial(&cell) {
             Some(seconds) => self.serial_fractions |= seconds % 86_400.0 != 0.0,
@@ -250,34 +261,6 @@ impl FileHabits {
             }
             _ => {}
         }
-    }
-}
-
-fn bad(cell: &str, why: &str) -> RowFault {
-    RowFault::Bad(format!("{} {why}", quoted(cell)))
-}
-
-fn prefix(row: &FileRow) -> Result<IpNet, RowFault> {
-    let cell = row.cell(row.columns.prefix);
-    let length = row.columns.length.map(|column| row.cell(column).trim_start_matches('/'));
-    let (address, length) = cell.split_once('/').unwrap_or((cell, length.unwrap_or_default()));
-    let (address, length) = (address.trim(), length.trim());
-    let prefix = if length.is_empty() && !cell.contains('/') {
-        canonical_prefix(address)
-    } else {
-        let netmask = || ipnet::ip_mask_to_prefix(length.parse::<IpAddr>().ok()?).ok().map(u32::from);
-        let bits = whole_number(length).or_else(netmask).ok_or_else(|| bad(length, "is not a prefix length"))?;
-        canonical_prefix(&format!("{address}/{bits}"))
-    };
-    prefix.ok_or_else(|| bad(cell, "is not a prefix or an address"))
-}
-
-/// Data frames write 24 as `24.0`.
-fn whole_number(cell: &str) -> Option<u32> {
-    let whole = |value: f64| Some(value as u32).filter(|&whole| f64::from(whole) == value);
-    match number::split(cell)? {
-        (WrittenNumber::Plain(value) | WrittenNumber::Marked(value, _), "") => whole(value),
-        _ => None,
     }
 }
 

@@ -37,6 +37,19 @@ pub(super) fn parse(cell: &str) -> Moment {
     Moment { day_first: at(true), month_first: at(false) }
 }
 
+/// Whether a cell reads as a date, a time of day or both.
+pub(super) fn is_time(cell: &str) -> bool {
+    let Moment { day_first, month_first } = parse(cell);
+    day_first.or(month_first).is_some()
+}
+
+/// Whether a cell is a time from 2001 to 2096, which a duration or a small number is not.
+pub(super) fn is_dated(cell: &str) -> bool {
+    let Moment { day_first, month_first } = parse(cell);
+    let with_time_of_day = spreadsheet_serial(cell).filter(|seconds| seconds % 86_400.0 != 0.0);
+    with_time_of_day.or(day_first).or(month_first).is_some_and(|seconds| (1e9..4e9).contains(&seconds))
+}
+
 /// A spreadsheet's days since 1900, for the years 2000 to 2099.
 pub(super) fn spreadsheet_serial(cell: &str) -> Option<f64> {
     let days = cell.replace(',', ".").parse().ok().filter(|days| (36_526.0..73_051.0).contains(days));

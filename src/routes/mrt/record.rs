@@ -53,10 +53,16 @@ impl<'a> MrtReader<'a> {
     pub fn next(&mut self) -> Result<Option<RawRecord>, RouteError> {
         self.offsets.0 = self.offsets.1;
         let is_first = self.offsets.0 == 0;
-        match self.input.fill_buf().map(|head| (head.len(), is_mrt(head))) {
-            Ok((0, _)) if is_first => return Err(RouteError::new(self.path, None, "it is empty, or not yet written")),
-            Ok((0, _)) => return Ok(None),
-            Ok((7.., false)) if is_first => return Err(RouteError::new(self.path, None, "it is not an MRT dump")),
+        match self.input.fill_buf().map(|head| (head.len(), is_mrt(head), head)) {
+            Ok((0, ..)) if is_first => return Err(RouteError::new(self.path, None, "it is empty, or not yet written")),
+            Ok((0, ..)) => return Ok(None),
+            Ok((7.., false, head)) if is_first => {
+                return Err(RouteError::new(
+                    self.path,
+                    None,
+                    crate::foreign::describe(head).unwrap_or("it is not an MRT dump"),
+                ));
+            }
             Ok(_) => {}
             Err(error) => return Err(self.refuse(error)),
         }

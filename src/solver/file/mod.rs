@@ -25,7 +25,7 @@ const MAX_FILE_BYTES: u64 = 4 << 30;
 pub enum FileError {
     #[error(transparent)]
     Io(#[from] io::Error),
-    #[error(transparent)]
+    #[error("{}", text::without_type_names(.0))]
     Json(#[from] serde_json::Error),
     #[error(transparent)]
     Problem(#[from] ProblemError),

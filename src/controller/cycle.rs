@@ -154,6 +154,7 @@ impl Cycle {
         let CycleInputs { taken_at, routes, demand, .. } = snapshot;
         let mut inputs = RoutesAndDemand::new(routes, &demand.rates, demand.unrouted_bps);
         inputs.taken_at = taken_at.unix;
+        inputs.unrouted_examples.extend(demand.unrouted_examples);
         let links = &self.settings.links;
         let observed =
             demand.observed.iter().filter_map(|&(prefix, link)| Some((prefix, links.get(link.index())?.name.clone())));

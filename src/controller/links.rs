@@ -126,7 +126,9 @@ fn gone_links(settings: &Settings, inputs: &InputStatus) -> LinkSet {
     let have_flows_stopped = |link: &LinkSettings| {
         let addresses = exporters_of(link, settings);
         let mut own = exporters.iter().filter(|exporter| addresses.contains(&exporter.address)).peekable();
-        own.peek().is_some() && own.all(|exporter| exporter.silent) && exporters.iter().any(|other| !other.silent)
+        own.peek().is_some()
+            && own.all(|exporter| exporter.silent && !exporter.sends_datagrams)
+            && exporters.iter().any(|other| !other.silent)
     };
     let is_another_feed_heard = inputs.routes.links.iter().flatten().any(|one| one.session_up && !one.feed_lost);
     let is_gone = |link: &LinkSettings, families: &[FamilyStatus; 2]| {

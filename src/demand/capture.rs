@@ -11,7 +11,7 @@ use pcap_parser::traits::PcapNGPacketBlock;
 use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError};
 use serde::Serialize;
 
-use super::wire::{DecodedDatagram, Decoder, Protocol};
+use super::wire::{DecodedDatagram, Decoder, Fate, Protocol};
 use crate::foreign;
 
 /// Above the largest snap length that capture tools use.
@@ -51,6 +51,10 @@ pub struct RecordCounts {
     pub scaled_bytes: u64,
     pub unknown_rate_records: u64,
     pub unknown_rate_bytes: u64,
+    /// As exported, of records that count both directions.
+    pub reverse_bytes: u64,
+    /// Records with no output interface.
+    pub unknown_output_records: u64,
     /// Datagrams and sets that were not read, by cause.
     pub errors: BTreeMap<&'static str, u64>,
 }
@@ -112,6 +116,7 @@ impl RecordCounts {
         self.datagrams += 1;
         self.records += decoded.records.len() as u64;
         for record in &decoded.records {
+            self.unknown_output_records += u64::from(record.output == 0 && record.fate == Fate::Forwarded);
             self.bytes = self.bytes.saturating_add(record.bytes);
             if let Some(rate) = record.sampling_rate {
                 self.scaled_bytes = self.scaled_bytes.saturating_add((record.bytes as f64 * rate).round() as u64);
@@ -120,6 +125,8 @@ impl RecordCounts {
                 self.unknown_rate_bytes = self.unknown_rate_bytes.saturating_add(record.bytes);
             }
         }
+        self.reverse_bytes =
+            decoded.replies.iter().fold(self.reverse_bytes, |sum, reply| sum.saturating_add(reply.bytes));
         decoded.faults.iter().for_each(|fault| *self.errors.entry(fault.name()).or_default() += 1);
     }
 }

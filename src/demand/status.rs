@@ -16,6 +16,8 @@ pub struct DemandSnapshot {
     pub rates: Vec<(IpNet, f64)>,
     /// Flows that matched no route.
     pub unrouted_bps: f64,
+    /// Where most of those go, largest first.
+    pub unrouted_examples: Vec<IpNet>,
     /// Prefixes whose flows clearly leave by one link, sorted.
     pub observed: Vec<(IpNet, LinkId)>,
     /// How far back `observed` looks.
@@ -50,8 +52,13 @@ pub struct ExporterStatus {
     pub datagrams: u64,
     pub records: u64,
     pub unknown_rate_records: u64,
+    /// No records that can be read have come for too long.
     pub silent: bool,
-    /// Since its last datagram, unless its records have become unreadable.
+    /// Datagrams of some kind are coming, so its router is up even if it is `silent`.
+    pub sends_datagrams: bool,
+    /// The share of its samples that never arrive, which demand makes up for.
+    pub lost_share: f64,
+    /// Since its last record that could be read.
     pub age_seconds: f64,
 }
 

@@ -95,6 +95,9 @@ pub struct ExporterSettings {
     /// Used where the exporter states no rate.
     #[serde(default)]
     pub default_sampling_rate: Option<NonZeroU32>,
+    /// The longest time that one record's bytes cover. Unset, what the exporter states, or else a minute.
+    #[serde(default, deserialize_with = "values::optional_duration")]
+    pub active_timeout: Option<Duration>,
 }
 
 fn address<'de, D: Deserializer<'de>>(input: D) -> Result<IpAddr, D::Error> {

@@ -5,11 +5,14 @@
 mod captures;
 mod counting;
 mod decoding;
+mod exporters;
 mod file_forms;
 mod file_guards;
 mod file_tools;
 mod listener;
 mod pmacct;
+#[path = "../support/mod.rs"]
+mod programs;
 mod support;
 #[path = "../support/wait.rs"]
 mod wait;

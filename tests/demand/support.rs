@@ -113,3 +113,10 @@ pub fn inspect_bytes(bytes: &[u8], flags: &[&str]) -> Result<(Value, String), St
     std::fs::write(folder.path().join("input"), bytes).unwrap();
     inspect(&folder.path().join("input"), flags)
 }
+
+/// The block of code in a page of the manual that holds `marker`.
+pub fn from_manual(page: &str, marker: &str) -> String {
+    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(page)).unwrap();
+    let block = text.split("```").skip(1).step_by(2).find(|block| block.contains(marker)).unwrap();
+    block.split_once('\n').unwrap().1.to_owned()
+}

@@ -57,7 +57,8 @@ fn batches_once_a_minute_give_a_steady_peak() {
 
 #[test]
 fn a_long_flow_is_spread_over_its_duration() {
-    let mut border = Border::new("statistic = 'peak'", ["", ""]);
+    let keys = "statistic = 'peak'\n[[demand.exporters]]\naddress = '127.0.0.1'\nactive_timeout = '30m'";
+    let mut border = Border::new(keys, ["", ""]);
     border.steady(100, &[flow("10.2.0.1", 1e9, 1)]);
     border.send(1, &[flow("10.1.0.1", 8e9, 1800)]);
     border.steady(200, &[flow("10.2.0.1", 1e9, 1)]);

@@ -86,6 +86,10 @@ fn flows_table(capture: &FlowCapture) -> String {
         let records = total.unknown_rate_records;
         text += &format!("\nrecords with no sampling rate: {records} (they need `demand.default_sampling_rate`)");
     }
+    if total.unknown_output_records > 0 {
+        let records = total.unknown_output_records;
+        text += &format!("\nrecords with no output interface: {records} (they count as demand, but for no link)");
+    }
     for (cause, count) in &total.errors {
         text += &format!("\nnot read, for {cause}: {count}");
     }

@@ -10,6 +10,7 @@ use crate::demand::wire::DatagramFault;
 
 pub(super) const NOT_ALLOWED: &str = "exporter_not_allowed";
 pub(super) const EXPORTER_LIMIT: &str = "exporter_limit";
+const UNKNOWN_OUTPUT: &str = "unknown_output";
 const LOG_EVERY: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
@@ -25,6 +26,12 @@ impl FlowErrorCounts {
         self.warn(cause, explanation, exporter, now);
     }
 
+    pub fn unknown_output(&mut self, exporter: IpAddr, now: Instant) {
+        let explanation = "records have no output interface, so they count as demand but for no link; on Junos, \
+                           turn on `nexthop-learning`";
+        self.error(UNKNOWN_OUTPUT, explanation, exporter, now);
+    }
+
     pub fn skip(&mut self, reason: SkipReason, exporter: IpAddr, now: Instant) {
         self.skipped[reason as usize] += 1;
         let explanation = match reason {
@@ -32,7 +39,9 @@ impl FlowErrorCounts {
                 "records with no known sampling rate are left out; if the exporter never states one, set \
                  `demand.default_sampling_rate` (1 if it does not sample)"
             }
-            SkipReason::Implausible => "a record that claims over 10 Tbit/s is left out",
+            SkipReason::Implausible => {
+                "a record that claims over 10 Tbit/s is left out; if its rate is wrong, set the exporter's `sampling_rate`"
+            }
             _ => return,
         };
         self.warn(SkipReason::NAMES[reason as usize], explanation, exporter, now);
@@ -46,7 +55,11 @@ impl FlowErrorCounts {
     }
 
     pub fn report(&self, status: &mut DemandStatus) {
-        let causes = DatagramFault::ALL.map(DatagramFault::name).into_iter().chain([NOT_ALLOWED, EXPORTER_LIMIT]);
+        let causes = DatagramFault::ALL.map(DatagramFault::name).into_iter().chain([
+            NOT_ALLOWED,
+            EXPORTER_LIMIT,
+            UNKNOWN_OUTPUT,
+        ]);
         status.errors.extend(causes.map(|cause| (cause, self.errors.get(cause).copied().unwrap_or(0))));
         status.skipped.extend(SkipReason::NAMES.into_iter().zip(self.skipped));
     }

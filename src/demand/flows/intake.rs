@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::counters::{EXPORTER_LIMIT, FlowErrorCounts, NOT_ALLOWED};
 use super::exporter::Exporter;
 use super::gauges::Gauges;
-use super::rules::{Booking, FlowRules, SkipReason};
+use super::rules::{Booking, FlowRules};
 use super::series::SlotClock;
 use super::store::SavedExporter;
 use crate::demand::status::{DemandStatus, Doubt, DoubtCause, ExporterStatus, spoken};
@@ -90,36 +90,21 @@ impl Intake {
             }
             return None;
         }
-        let rules = self.rules.of(address);
-        let mut bookings = Vec::with_capacity(decoded.records.len());
         let unknown_before = exporter.unknown_rate_records;
-        for record in &decoded.records {
-            let booking = self.rules.judge(rules, record).and_then(|booking| {
-                if exporter.is_duplicate(record, now, &self.settings) {
-                    Err(SkipReason::Duplicate)
-                } else {
-                    Ok(booking)
-                }
-            });
-            match booking {
-                Ok(booking) => bookings.push(booking),
-                Err(reason) => {
-                    exporter.unknown_rate_records += u64::from(reason == SkipReason::UnknownRate);
-                    self.counters.skip(reason, address, now);
-                }
-            }
-        }
+        let (bookings, unplaced_bytes) =
+            exporter.book(address, &decoded, &self.rules, &mut self.counters, &self.settings, now);
+        (exporter.datagrams, exporter.last_datagram) = (exporter.datagrams + 1, Some(now));
         exporter.records += decoded.records.len() as u64;
         self.unsaved |= decoded.learnt || !exporter.carries_demand && !bookings.is_empty();
         // Traffic that can no longer be read is as absent from the window as if the exporter were silent.
         let unread =
             exporter.unknown_rate_records > unknown_before || decoded.faults.contains(&DatagramFault::NoTemplate);
         exporter.unreadable = bookings.is_empty() && (exporter.unreadable || unread && exporter.recent_bytes > 0.0);
-        if exporter.unreadable {
-            exporter.datagrams += 1;
+        // Counters and templates go on when sampling has stopped.
+        if exporter.unreadable || decoded.records.is_empty() {
             return None;
         }
-        exporter.heard(now, bookings.iter().map(|booking| booking.bytes).sum(), &self.settings);
+        exporter.heard(now, bookings.iter().map(|booking| booking.bytes).sum(), unplaced_bytes, &self.settings);
         exporter.carries_demand |= !bookings.is_empty();
         if was_missed || was_awaited && !bookings.is_empty() {
             // The window lacks its traffic, so it would understate its prefixes until the gap aged out.
@@ -169,7 +154,7 @@ impl Intake {
         silent.is_some_and(|exporter| {
             let total: f64 = self.exporters.values().map(|exporter| exporter.recent_bytes).sum();
             exporter.recent_bytes > total * SIGNIFICANT_SHARE
-                || exporter.datagrams == 0 && self.rules.is_on_a_link(address)
+                || !exporter.has_been_heard && self.rules.is_on_a_link(address)
         })
     }
 
@@ -185,12 +170,15 @@ impl Intake {
             records: exporter.records,
             unknown_rate_records: exporter.unknown_rate_records,
             silent: exporter.is_silent(now, &self.settings),
+            sends_datagrams: exporter.sends_datagrams(now, &self.settings),
+            lost_share: 1.0 - exporter.decoder.loss_factor().recip(),
             age_seconds: exporter.age(now).as_secs_f64(),
         };
         status.exporters = self.exporters.iter().map(describe).collect();
         let is_heard = |address: Option<IpAddr>| {
-            let mut live = status.exporters.iter().filter(|exporter| !exporter.silent && exporter.datagrams > 0);
-            live.any(|exporter| address.is_none_or(|address| address == exporter.address))
+            let on_link = || self.exporters.iter().filter(|(one, _)| address.is_none_or(|address| address == **one));
+            on_link().any(|(_, exporter)| exporter.has_been_heard && !exporter.is_silent(now, &self.settings))
+                && on_link().all(|(_, exporter)| exporter.shows_links())
         };
         let measured = LinkId::first(self.rules.links.len()).zip(&self.rules.links).map(|(id, link)| {
             let gauges = self.gauges.as_ref().filter(|_| !link.interfaces.is_empty() && is_heard(link.exporter))?;
@@ -233,10 +221,14 @@ impl Intake {
             return None;
         } else if self.is_missed(address, now) {
             let hold = spoken(settings.max_hold);
-            let trouble = if exporter.unreadable { "sends records with no template or rate" } else { "is silent" };
+            let trouble = match (exporter.unreadable, exporter.sends_datagrams(now, settings)) {
+                (true, _) => "sends records with no template or rate",
+                (_, true) => "sends counters or templates but no flows, so its sampling has stopped",
+                _ => "is silent",
+            };
             let detail = format!("exporter {address} {trouble}; any others are planned from after {hold}");
             Doubt::new(DoubtCause::ExporterSilent, detail)
-        } else if exporter.datagrams == 0 && !exporter.is_silent(now, settings) && self.is_awaited(address) {
+        } else if !exporter.has_been_heard && !exporter.is_silent(now, settings) && self.is_awaited(address) {
             Doubt::new(DoubtCause::WarmingUp, format!("exporter {address} has yet to be heard from"))
         } else {
             return None;

@@ -15,6 +15,7 @@ mod rows;
 mod rules;
 mod series;
 mod store;
+mod unrouted;
 mod window;
 
 use std::net::SocketAddr;

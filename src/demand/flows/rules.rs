@@ -1,6 +1,7 @@
 //! What the settings say of flows: who may send them, at which sampling rate, and which of them are egress.
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use foldhash::HashMap;
 use ipnet::IpNet;
@@ -10,7 +11,8 @@ use crate::model::{LinkId, LinkName, PrefixIndex};
 use crate::settings::Settings;
 
 /// A flow is spread over no more than this.
-const LONGEST_SPREAD_SECONDS: f64 = 3600.0;
+const LONGEST_SPREAD: Duration = Duration::from_secs(3600);
+const USUAL_ACTIVE_TIMEOUT: Duration = Duration::from_secs(60);
 /// One record that claims over 10 Tbit/s for a minute is damaged, and would swamp the window.
 const MAX_BYTES_PER_SECOND: f64 = 10e12 / 8.0;
 
@@ -63,6 +65,7 @@ pub(super) struct FlowRules {
 pub(super) struct ExporterRules {
     sampling_rate: Option<f64>,
     default_sampling_rate: Option<f64>,
+    active_timeout: Option<Duration>,
     /// Sorted by index.
     interfaces: Vec<(u32, LinkId)>,
     /// A link that names no interfaces may be on this exporter, so any output may be egress.
@@ -124,12 +127,15 @@ impl FlowRules {
         if link.is_none() && exporter.link(record.input).is_some() {
             return Err(SkipReason::Inbound);
         }
-        if link.is_none() && !exporter.open {
+        if link.is_none() && !exporter.open && !exporter.may_hide_a_link(record) {
             return Err(SkipReason::Internal);
         }
-        let destination = record.destination.ok_or(SkipReason::NoDestination)?;
-        let is_ours = |internal: &PrefixIndex| internal.longest_match(destination.into()).is_some();
-        if is_never_routed(destination) || self.internal.as_ref().is_some_and(is_ours) {
+        let is_ours =
+            |address: IpAddr| self.internal.as_ref().is_some_and(|ours| ours.longest_match(address.into()).is_some());
+        let outer = record.destination.ok_or(SkipReason::NoDestination)?;
+        // A tunnel that ends in our own network is left behind there.
+        let destination = record.tunnelled.filter(|_| is_private_segment(outer) || is_ours(outer)).unwrap_or(outer);
+        if is_never_routed(destination) || is_ours(destination) {
             return Err(SkipReason::Internal);
         }
         if record.bytes == 0 {
@@ -137,8 +143,8 @@ impl FlowRules {
         }
         let rate = exporter.sampling_rate.or(record.sampling_rate).or(exporter.default_sampling_rate);
         let bytes = record.bytes as f64 * rate.ok_or(SkipReason::UnknownRate)?;
-        let seconds = (f64::from(record.duration_ms) * 1e-3).min(LONGEST_SPREAD_SECONDS);
-        if bytes > MAX_BYTES_PER_SECOND * seconds.max(60.0) {
+        let seconds = f64::from(record.duration_ms) * 1e-3;
+        if bytes > MAX_BYTES_PER_SECOND * seconds.clamp(60.0, LONGEST_SPREAD.as_secs_f64()) {
             return Err(SkipReason::Implausible);
         }
         Ok(Booking { destination, bytes, seconds, link })
@@ -157,15 +163,31 @@ impl ExporterRules {
         ExporterRules {
             sampling_rate: own.and_then(|own| own.sampling_rate).map(|rate| rate.get().into()),
             default_sampling_rate: default.map(|rate| rate.get().into()),
+            active_timeout: own.and_then(|own| own.active_timeout),
             interfaces,
             open: links.any(|(_, link)| link.interfaces.is_empty()),
         }
+    }
+
+    /// The most seconds that a record's bytes cover. Junos keeps a flow's start from one report to the next.
+    pub fn longest_spread(&self, stated_timeout: Option<Duration>) -> f64 {
+        self.active_timeout.or(stated_timeout).unwrap_or(USUAL_ACTIVE_TIMEOUT).min(LONGEST_SPREAD).as_secs_f64()
+    }
+
+    /// Links are on this exporter, and the record does not say whether it left by one. Its route will tell.
+    pub fn may_hide_a_link(&self, record: &FlowRecord) -> bool {
+        record.output == 0 && !self.interfaces.is_empty()
     }
 
     fn link(&self, interface: u32) -> Option<LinkId> {
         let position = self.interfaces.binary_search_by_key(&interface, |&(index, _)| index).ok()?;
         Some(self.interfaces[position].1)
     }
+}
+
+/// Unique local addresses, and those set aside for SRv6 (RFC 9602).
+fn is_private_segment(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unique_local() || address.segments()[0] == 0x5f00)
 }
 
 /// Such traffic would otherwise match a default route.

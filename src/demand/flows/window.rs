@@ -12,6 +12,7 @@ use super::ranges::AddressRanges;
 use super::rows::PrefixRows;
 use super::rules::Booking;
 use super::series::{SLOTS, SlotClock, SlotSeries};
+use super::unrouted::UnroutedLeaders;
 use crate::demand::statistic::summarise;
 use crate::demand::status::DemandSnapshot;
 use crate::model::PrefixIndex;
@@ -25,6 +26,7 @@ pub(super) struct PrefixWindow {
     ranges: AddressRanges,
     rows: PrefixRows,
     unrouted: SlotSeries,
+    unrouted_leaders: UnroutedLeaders,
     clock: Option<SlotClock>,
     current: u64,
     /// Not yet attributed, each with how far into the current slot it came.
@@ -37,6 +39,7 @@ impl PrefixWindow {
             ranges: AddressRanges::new(&PrefixIndex::default()),
             rows: PrefixRows::default(),
             unrouted: SlotSeries::default(),
+            unrouted_leaders: UnroutedLeaders::default(),
             clock: None,
             current: 0,
             batch: Vec::new(),
@@ -79,14 +82,17 @@ impl PrefixWindow {
             black_box(self.rows.live[row as usize].votes);
         }
         let mut rows = rows.into_iter();
-        for ((Booking { bytes, seconds, link, .. }, offset), id) in self.batch.drain(..).zip(matches) {
+        for ((Booking { destination, bytes, seconds, link }, offset), id) in self.batch.drain(..).zip(matches) {
             let upcoming = match id.and_then(|_| rows.next()) {
                 Some(row) => {
                     let live = &mut self.rows.live[row as usize];
                     live.votes.add(link, bytes as f32);
                     &mut live.upcoming
                 }
-                None => &mut self.unrouted.upcoming,
+                None => {
+                    self.unrouted_leaders.add(destination, bytes);
+                    &mut self.unrouted.upcoming
+                }
             };
             upcoming.add(bytes, offset, seconds * slots_per_second);
         }
@@ -102,6 +108,7 @@ impl PrefixWindow {
         while self.current < slot {
             self.attribute();
             self.unrouted.close(self.current);
+            self.unrouted_leaders.fade();
             self.rows.close(self.current, (self.current + 1).is_multiple_of(ROUND_SLOTS));
             self.current += 1;
         }
@@ -117,6 +124,7 @@ impl PrefixWindow {
         let mut values: Vec<f64> = slots.clone().map(|slot| self.unrouted.bytes(slot)).collect();
         let mut snapshot = DemandSnapshot {
             unrouted_bps: bps(&mut values),
+            unrouted_examples: self.unrouted_leaders.largest_first(),
             observed_over: clock.slot * 2 * ROUND_SLOTS as u32 + delay,
             ..DemandSnapshot::default()
         };

@@ -1,4 +1,4 @@
-//! The destination in a sampled packet's headers, behind any VLAN tags and MPLS labels.
+//! The destination in a sampled packet's headers, behind any VLAN tags, MPLS labels and SRv6 segments.
 //!
 //! `etherparse` does not read MPLS, and wants more of the IP header than a short sample may hold.
 
@@ -10,6 +10,8 @@ use crate::wire::Cursor;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct SampledPacket {
     pub destination: IpAddr,
+    /// See [`super::FlowRecord::tunnelled`].
+    pub tunnelled: Option<IpAddr>,
     pub length: u32,
 }
 
@@ -35,12 +37,30 @@ pub(super) fn from_mpls(stack: &[u8]) -> Option<SampledPacket> {
 }
 
 pub(super) fn from_ip(header: &[u8]) -> Option<SampledPacket> {
-    let at = |offset: usize| header.get(offset..).map(Cursor);
-    match header.first()? {
-        0x45..=0x4f => Some(SampledPacket { destination: at(16)?.array::<4>()?.into(), length: at(2)?.u16()?.into() }),
-        0x60..=0x6f => {
-            Some(SampledPacket { destination: at(24)?.array::<16>()?.into(), length: u32::from(at(4)?.u16()?) + 40 })
-        }
+    const ROUTING_HEADER: u8 = 43;
+    const SEGMENT_ROUTING: u8 = 4;
+    let outer = outermost(header)?;
+    let inside = |next_header: u8, offset: usize| match next_header {
+        4 | 41 => Some(outermost(header.get(offset..)?)?.destination),
         _ => None,
-    }
+    };
+    Some(match (header.get(6), header.get(40..43)) {
+        _ if outer.destination.is_ipv4() => outer,
+        // Segments lead to the border router, which forwards what is inside.
+        (Some(&ROUTING_HEADER), Some(&[next_header, length, SEGMENT_ROUTING])) => {
+            let destination = inside(next_header, 48 + 8 * usize::from(length)).unwrap_or(outer.destination);
+            SampledPacket { destination, ..outer }
+        }
+        (next_header, _) => SampledPacket { tunnelled: inside(*next_header?, 40), ..outer },
+    })
+}
+
+fn outermost(header: &[u8]) -> Option<SampledPacket> {
+    let at = |offset: usize| header.get(offset..).map(Cursor);
+    let (destination, length) = match header.first()? {
+        0x45..=0x4f => (at(16)?.array::<4>()?.into(), at(2)?.u16()?.into()),
+        0x60..=0x6f => (at(24)?.array::<16>()?.into(), u32::from(at(4)?.u16()?) + 40),
+        _ => return None,
+    };
+    Some(SampledPacket { destination, tunnelled: None, length })
 }

@@ -6,6 +6,8 @@ use std::net::IpAddr;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct FlowRecord {
     pub destination: Option<IpAddr>,
+    /// The destination inside a plain tunnel over IPv6, which SRv6 with a single segment looks like.
+    pub tunnelled: Option<IpAddr>,
     /// As exported, before the sampling rate is applied.
     pub bytes: u64,
     /// One packet in this many was seen.
@@ -17,6 +19,8 @@ pub struct FlowRecord {
     pub output: u32,
     /// It was seen as it left `output`, rather than as it came in.
     pub at_egress: bool,
+    /// It was seen on an interface that is neither `input` nor `output`, such as the port under one of them.
+    pub at_other_port: bool,
     pub fate: Fate,
 }
 
@@ -31,9 +35,11 @@ pub enum Fate {
 }
 
 /// All that one datagram gave.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct DecodedDatagram {
     pub records: Vec<FlowRecord>,
+    /// The other direction of records that count both (RFC 5103).
+    pub replies: Vec<FlowRecord>,
     pub faults: Vec<DatagramFault>,
     /// It held a template or sampling rate that was new.
     pub learnt: bool,

@@ -2,15 +2,18 @@
 
 use std::time::Instant;
 
+use super::elements::{NumberField, REVERSE};
 use super::record::{DatagramFault, DecodedDatagram};
 use super::sampling::{SamplingOrigin, SamplingScope};
-use super::template::{NumberField, RecordFields, TemplateLayout};
+use super::template::{RecordFields, TemplateLayout};
 use super::templates::TemplateKey;
 use super::{Decoder, Protocol};
 use crate::wire::Cursor;
 
 const FIRST_TEMPLATE_ID: u16 = 256;
 const ENTERPRISE_BIT: u16 = 0x8000;
+/// Its elements are IANA's, for the other direction (RFC 5103).
+const REVERSE_ENTERPRISE: u32 = 29_305;
 
 struct SetReader<'a> {
     decoder: &'a mut Decoder,
@@ -19,6 +22,8 @@ struct SetReader<'a> {
     port: u16,
     now: Instant,
     decoded: &'a mut DecodedDatagram,
+    /// Sequence numbers count these too.
+    options_records: usize,
 }
 
 pub(super) fn decode(
@@ -30,8 +35,8 @@ pub(super) fn decode(
     decoded: &mut DecodedDatagram,
 ) -> Result<(), DatagramFault> {
     let mut rest = Cursor(datagram);
-    let (domain, mut sets) = header(protocol, &mut rest)?;
-    let mut message = SetReader { decoder, protocol, domain, port, now, decoded };
+    let (sequence, domain, mut sets) = header(protocol, &mut rest)?;
+    let mut message = SetReader { decoder, protocol, domain, port, now, decoded, options_records: 0 };
     // v9's count of records cannot be trusted, and some exporters pad with zeros.
     while !sets.is_spent() {
         let (id, length) = sets.u16().zip(sets.u16()).ok_or(DatagramFault::Cut)?;
@@ -45,19 +50,21 @@ pub(super) fn decode(
         };
         message.decoded.faults.extend(result.err());
     }
+    let records = (message.decoded.records.len() + message.options_records) as u32;
+    decoder.loss.note_datagram((protocol, domain, port), sequence, decoded.faults.is_empty().then_some(records));
     Ok(())
 }
 
-/// The observation domain, and the message's sets.
-fn header<'a>(protocol: Protocol, rest: &mut Cursor<'a>) -> Result<(u32, Cursor<'a>), DatagramFault> {
+/// The sequence number, the observation domain, and the message's sets.
+fn header<'a>(protocol: Protocol, rest: &mut Cursor<'a>) -> Result<(u32, u32, Cursor<'a>), DatagramFault> {
     let (_version, length) = rest.u16().zip(rest.u16()).ok_or(DatagramFault::Cut)?;
-    let times_and_sequence = if protocol == Protocol::Ipfix { 8 } else { 12 };
-    let domain = rest.take(times_and_sequence).and_then(|_| rest.u32()).ok_or(DatagramFault::Cut)?;
+    let times = if protocol == Protocol::Ipfix { 4 } else { 8 };
+    let (sequence, domain) = rest.take(times).and_then(|_| rest.u32().zip(rest.u32())).ok_or(DatagramFault::Cut)?;
     if protocol == Protocol::Netflow9 {
-        return Ok((domain, *rest));
+        return Ok((sequence, domain, *rest));
     }
     let sets = rest.take(length.checked_sub(16).ok_or(DatagramFault::Malformed)?.into()).ok_or(DatagramFault::Cut)?;
-    Ok((domain, Cursor(sets)))
+    Ok((sequence, domain, Cursor(sets)))
 }
 
 impl SetReader<'_> {
@@ -96,7 +103,11 @@ impl SetReader<'_> {
                 2 if position < v9_scopes => 10,
                 5 if position < v9_scopes => 145,
                 _ if position < v9_scopes => 0,
-                ENTERPRISE_BIT.. if self.protocol == Protocol::Ipfix => set.u32().map(|_enterprise| 0)?,
+                ENTERPRISE_BIT.. if self.protocol == Protocol::Ipfix => match set.u32()? {
+                    REVERSE_ENTERPRISE => REVERSE | element,
+                    _ => 0,
+                },
+                ENTERPRISE_BIT.. => 0,
                 element => element,
             };
             Some((element, length))
@@ -106,17 +117,21 @@ impl SetReader<'_> {
 
     fn records(&mut self, id: u16, mut set: Cursor) -> Result<(), DatagramFault> {
         let key = self.key(id);
-        let Decoder { templates, samplers } = &mut *self.decoder;
+        let Decoder { templates, samplers, active_timeout, .. } = &mut *self.decoder;
         let template = templates.get(key, self.port).ok_or(DatagramFault::NoTemplate)?;
         while set.0.len() >= template.shortest {
             let fields = template.read(&mut set).ok_or(DatagramFault::Malformed)?;
             if template.layout.options {
+                self.options_records += 1;
+                if let Ok(seconds @ 1..) = u32::try_from(fields.get(NumberField::ActiveTimeout)) {
+                    self.decoded.learnt |= active_timeout.replace(seconds) != Some(seconds);
+                }
                 if let Some(rate) = fields.sampling_rate() {
                     self.decoded.learnt |= samplers.state(self.domain, scope(&fields), rate, self.now)?;
                 }
                 continue;
             }
-            let mut record = template.record(&fields);
+            let mut record = template.record(&fields, self.protocol);
             record.sampling_rate = record.sampling_rate.or_else(|| {
                 let interface = if record.at_egress { record.output } else { record.input };
                 samplers.rate(SamplingOrigin {
@@ -126,6 +141,7 @@ impl SetReader<'_> {
                     interface,
                 })
             });
+            self.decoded.replies.extend(fields.reply(&record));
             self.decoded.records.push(record);
         }
         Ok(())

@@ -5,8 +5,9 @@
 
 use std::net::IpAddr;
 
-use super::packet;
-use super::record::{DatagramFault, Fate, FlowRecord};
+use super::loss::{LossMeter, SampleCounts};
+use super::record::{DatagramFault, DecodedDatagram, Fate, FlowRecord};
+use super::{Protocol, packet};
 use crate::wire::Cursor;
 
 const FLOW_SAMPLE: u32 = 1;
@@ -34,17 +35,30 @@ fn read_agent(rest: &mut Cursor) -> Result<Option<IpAddr>, DatagramFault> {
     address.map(|address| Some(address.to_canonical())).ok_or(DatagramFault::Cut)
 }
 
-pub(super) fn decode(datagram: &[u8], records: &mut Vec<FlowRecord>) -> Result<(), DatagramFault> {
+pub(super) fn decode(
+    datagram: &[u8],
+    loss: &mut LossMeter,
+    decoded: &mut DecodedDatagram,
+) -> Result<(), DatagramFault> {
     let mut rest = Cursor(datagram);
     read_agent(&mut rest)?;
-    let samples = rest.take(12).and_then(|_| rest.u32()).ok_or(DatagramFault::Cut)?;
+    let [sub_agent, sequence, _uptime, samples] = words(&mut rest).ok_or(DatagramFault::Cut)?;
+    loss.note_datagram((Protocol::Sflow, sub_agent, 0), sequence, Some(samples));
     for _ in 0..samples {
         let (format, sample) = tagged(&mut rest).ok_or(DatagramFault::Cut)?;
         if matches!(format, FLOW_SAMPLE | EXPANDED_FLOW_SAMPLE) {
-            records.push(flow_sample(sample, format == EXPANDED_FLOW_SAMPLE).ok_or(DatagramFault::Malformed)?);
+            let (record, source, counts) =
+                flow_sample(sample, format == EXPANDED_FLOW_SAMPLE).ok_or(DatagramFault::Malformed)?;
+            loss.note_sample(sub_agent, source, &counts);
+            decoded.records.push(record);
         }
     }
     Ok(())
+}
+
+fn words<const N: usize>(rest: &mut Cursor) -> Option<[u32; N]> {
+    let (words, _) = rest.take(4 * N)?.as_chunks();
+    Some(words.first_chunk::<N>()?.map(u32::from_be_bytes))
 }
 
 fn tagged<'a>(rest: &mut Cursor<'a>) -> Option<(u32, Cursor<'a>)> {
@@ -59,23 +73,25 @@ fn opaque<'a>(rest: &mut Cursor<'a>) -> Option<&'a [u8]> {
     Some(bytes)
 }
 
-fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<FlowRecord> {
+/// The record, the number of its source, and that source's counts.
+fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<(FlowRecord, u32, SampleCounts)> {
     // A kind and a value: two words, or one that is split.
     let pair = |rest: &mut Cursor, value_bits: u32| match rest.u32()? {
         kind if expanded => Some((kind, rest.u32()?)),
         word => Some((word >> value_bits, word & ((1 << value_bits) - 1))),
     };
-    let _sequence = rest.u32()?;
+    let sequence = rest.u32()?;
     let source = pair(&mut rest, 24)?;
-    let sampling_rate = Some(rest.u32()?).filter(|&rate| rate > 0).map(f64::from);
-    let _pool_and_drops = rest.take(8)?;
+    let [sampling_rate, pool, drops] = words(&mut rest)?;
     let (input, output) = (pair(&mut rest, 30)?, pair(&mut rest, 30)?);
     let index = |(kind, index)| if kind == 0 && index != DEVICE { index } else { 0 };
+    let is_elsewhere = index(source) != 0 && source != input;
     let mut record = FlowRecord {
-        sampling_rate,
+        sampling_rate: Some(sampling_rate).filter(|&rate| rate > 0).map(f64::from),
         input: index(input),
         output: index(output),
-        at_egress: source == output && source != input && index(output) != 0,
+        at_egress: is_elsewhere && source == output,
+        at_other_port: is_elsewhere && source != output,
         fate: match output {
             (1, _) => Fate::Discarded,
             (0, DEVICE) | (2, _) => Fate::Local,
@@ -87,7 +103,7 @@ fn flow_sample(mut rest: Cursor, expanded: bool) -> Option<FlowRecord> {
         let (format, data) = tagged(&mut rest)?;
         read_flow_data(format, data, &mut record)?;
     }
-    Some(record)
+    Some((record, source.0 << 30 ^ source.1, SampleCounts { sequence, pool, drops, sampling_rate }))
 }
 
 fn read_flow_data(format: u32, mut data: Cursor, record: &mut FlowRecord) -> Option<()> {
@@ -103,6 +119,7 @@ fn read_flow_data(format: u32, mut data: Cursor, record: &mut FlowRecord) -> Opt
             };
             // The frame's length is what the link carries, so it wins over the other records'.
             record.bytes = 0;
+            record.tunnelled = packet.and_then(|packet| packet.tunnelled);
             (frame_length, packet.map(|packet| packet.destination))
         }
         ETHERNET_DATA => (data.u32()?, None),

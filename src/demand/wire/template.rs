@@ -4,6 +4,8 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
+use super::Protocol;
+use super::elements::{ELEMENTS, FieldRole, IPV6_DESTINATION, NumberField, SOURCES, TIMINGS, Timing};
 use super::packet::{self, SampledPacket};
 use super::record::{Fate, FlowRecord, uptime_difference};
 use crate::wire::{Cursor, unsigned};
@@ -17,101 +19,8 @@ const LONGEST_FLOW_MS: u64 = 7 * 86_400_000;
 pub(super) struct TemplateLayout {
     /// Its records describe the exporter, not flows.
     pub options: bool,
-    /// IANA information elements with their lengths. Element 0 stands for any vendor's own.
+    /// IANA information elements with their lengths. Element 0 stands for any vendor's own; see also `REVERSE`.
     pub fields: Vec<(u16, u16)>,
-}
-
-/// A number that a record may hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum NumberField {
-    Bytes,
-    Input,
-    Output,
-    Direction,
-    ForwardingStatus,
-    IpVersion,
-    Start,
-    End,
-    Sampler,
-    TemplateId,
-    Rate,
-    Size,
-    Population,
-    Interval,
-    Space,
-    /// The bits of an `f64`.
-    Probability,
-}
-
-/// What a field is read as.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum FieldRole {
-    Number(NumberField),
-    Ipv4,
-    Ipv6,
-    Frame,
-    IpHeader,
-    MplsStack,
-}
-
-/// How a template's start and end count time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Timing {
-    Uptime,
-    Seconds,
-    Milliseconds,
-    Ntp,
-    MicrosecondsAgo,
-    DurationMs,
-    DurationUs,
-}
-
-/// The elements that can fill each role, best first.
-const ELEMENTS: &[(FieldRole, &[u16])] = &[
-    // Deltas only: a running total, such as octetTotalCount, would be counted again at each export.
-    (FieldRole::Number(NumberField::Bytes), &[1, 23, 352, 312, 231, 224, 190]),
-    (FieldRole::Number(NumberField::Input), &[10, 252]),
-    (FieldRole::Number(NumberField::Output), &[14, 253]),
-    (FieldRole::Number(NumberField::Direction), &[61]),
-    (FieldRole::Number(NumberField::ForwardingStatus), &[89]),
-    (FieldRole::Number(NumberField::IpVersion), &[60]),
-    (FieldRole::Number(NumberField::Sampler), &[302, 48]),
-    (FieldRole::Number(NumberField::TemplateId), &[145]),
-    (FieldRole::Number(NumberField::Rate), &[34, 50]),
-    (FieldRole::Number(NumberField::Size), &[309]),
-    (FieldRole::Number(NumberField::Population), &[310]),
-    (FieldRole::Number(NumberField::Interval), &[305, 307]),
-    (FieldRole::Number(NumberField::Space), &[306, 308]),
-    (FieldRole::Number(NumberField::Probability), &[311]),
-    (FieldRole::Ipv4, &[12, 45]),
-    (FieldRole::Ipv6, &[28, 169]),
-    (FieldRole::Frame, &[315, 104]),
-    (FieldRole::IpHeader, &[313, 317]),
-    (FieldRole::MplsStack, &[316]),
-];
-
-/// The elements of a flow's start and end, best first.
-const TIMINGS: [(Timing, u16, u16); 8] = [
-    (Timing::Milliseconds, 152, 153),
-    (Timing::Uptime, 22, 21),
-    (Timing::Ntp, 154, 155),
-    (Timing::Ntp, 156, 157),
-    (Timing::MicrosecondsAgo, 158, 159),
-    (Timing::Seconds, 150, 151),
-    (Timing::DurationMs, 161, 161),
-    (Timing::DurationUs, 162, 162),
-];
-
-impl FieldRole {
-    fn fits(self, length: u16) -> bool {
-        match self {
-            FieldRole::Number(NumberField::Probability) => length == 4 || length == 8,
-            FieldRole::Number(_) => (1..=8).contains(&length),
-            FieldRole::Ipv4 => length == 4,
-            FieldRole::Ipv6 => length == 16,
-            FieldRole::Frame | FieldRole::IpHeader | FieldRole::MplsStack => length > 0,
-        }
-    }
 }
 
 /// Passes over `skip` bytes, and then reads one field.
@@ -137,6 +46,8 @@ pub(super) struct RecordFields {
     numbers: [u64; NumberField::Probability as usize + 1],
     ipv4: Option<IpAddr>,
     ipv6: Option<IpAddr>,
+    inner_ipv6: Option<IpAddr>,
+    source: Option<IpAddr>,
     packet: Option<SampledPacket>,
 }
 
@@ -151,6 +62,12 @@ impl FlowTemplate {
             if let Some(position) = elements.iter().find_map(|&element| find(role, element)) {
                 roles[position] = Some(role);
             }
+        }
+        let is_biflow = roles.contains(&Some(FieldRole::Number(NumberField::ReverseBytes)));
+        for (role, &(id, length)) in roles.iter_mut().zip(fields).filter(|(role, _)| role.is_none()) {
+            let inner = (id == IPV6_DESTINATION).then_some(FieldRole::InnerIpv6);
+            let source = (is_biflow && SOURCES.contains(&id)).then_some(FieldRole::Source);
+            *role = inner.or(source).filter(|role| role.fits(length));
         }
         let timing = TIMINGS.iter().find_map(|&(timing, start, end)| {
             let (start, end) =
@@ -191,8 +108,10 @@ impl FlowTemplate {
                     fields.numbers[NumberField::Probability as usize] = probability.to_bits();
                 }
                 Some(FieldRole::Number(number)) => fields.numbers[number as usize] = unsigned(bytes),
-                Some(FieldRole::Ipv4) => fields.ipv4 = Cursor(bytes).array::<4>().map(IpAddr::from),
-                Some(FieldRole::Ipv6) => fields.ipv6 = Cursor(bytes).array::<16>().map(IpAddr::from),
+                Some(FieldRole::Ipv4) => fields.ipv4 = address(bytes),
+                Some(FieldRole::Ipv6) => fields.ipv6 = address(bytes),
+                Some(FieldRole::InnerIpv6) => fields.inner_ipv6 = address(bytes),
+                Some(FieldRole::Source) => fields.source = address(bytes).or(fields.source),
                 Some(FieldRole::Frame) => fields.packet = fields.packet.or(packet::from_ethernet(bytes)),
                 Some(FieldRole::IpHeader) => fields.packet = fields.packet.or(packet::from_ip(bytes)),
                 Some(FieldRole::MplsStack) => fields.packet = fields.packet.or(packet::from_mpls(bytes)),
@@ -203,19 +122,21 @@ impl FlowTemplate {
     }
 
     /// The flow that `fields` describe, with the sampling rate only if they state it themselves.
-    pub fn record(&self, fields: &RecordFields) -> FlowRecord {
+    pub fn record(&self, fields: &RecordFields, protocol: Protocol) -> FlowRecord {
         let index = |number| u32::try_from(fields.get(number)).unwrap_or(0);
         FlowRecord {
             destination: fields.destination(),
+            tunnelled: fields.packet.and_then(|packet| packet.tunnelled),
             bytes: match fields.get(NumberField::Bytes) {
                 0 => fields.packet.map_or(0, |packet| packet.length.into()),
                 bytes => bytes,
             },
-            sampling_rate: fields.sampling_rate(),
+            sampling_rate: fields.router_os_rate(protocol).or_else(|| fields.sampling_rate()),
             duration_ms: self.duration_ms(fields.get(NumberField::Start), fields.get(NumberField::End)),
             input: index(NumberField::Input),
             output: index(NumberField::Output),
             at_egress: fields.get(NumberField::Direction) == 1,
+            at_other_port: false,
             fate: match fields.get(NumberField::ForwardingStatus) >> 6 & 3 {
                 2 => Fate::Discarded,
                 3 => Fate::Local,
@@ -241,17 +162,45 @@ impl FlowTemplate {
     }
 }
 
+/// A template may have fields for both families, and zero the one that a flow does not use.
+fn address(bytes: &[u8]) -> Option<IpAddr> {
+    let address = match *bytes {
+        [a, b, c, d] => IpAddr::from([a, b, c, d]),
+        _ => IpAddr::from(Cursor(bytes).array::<16>()?).to_canonical(),
+    };
+    Some(address).filter(|address| !address.is_unspecified())
+}
+
 impl RecordFields {
     pub fn get(&self, number: NumberField) -> u64 {
         self.numbers[number as usize]
     }
 
-    /// A template may have fields for both families, and zero the one that a flow does not use.
+    /// With two destinations, the flow is SRv6, and the border router forwards by the inner one.
     fn destination(&self) -> Option<IpAddr> {
-        let set = |address: Option<IpAddr>| address.filter(|address| !address.is_unspecified());
-        let (ipv4, ipv6) = (set(self.ipv4), set(self.ipv6).map(|address| address.to_canonical()));
-        let stated = if self.get(NumberField::IpVersion) == 4 { ipv4.or(ipv6) } else { ipv6.or(ipv4) };
-        stated.or(self.packet.map(|packet| packet.destination))
+        self.inner_ipv6.or(self.ipv4).or(self.ipv6).or(self.packet.map(|packet| packet.destination))
+    }
+
+    /// The other direction of `record`, if its bytes are counted too.
+    pub fn reply(&self, record: &FlowRecord) -> Option<FlowRecord> {
+        let bytes = self.get(NumberField::ReverseBytes);
+        let (input, output) = (record.output, record.input);
+        (bytes > 0).then_some(FlowRecord {
+            destination: self.source,
+            bytes,
+            input,
+            output,
+            at_egress: false,
+            ..*record
+        })
+    }
+
+    /// RouterOS 6 states its rate in each v9 record, beside the algorithm, with the bytes in the wrong order.
+    fn router_os_rate(&self, protocol: Protocol) -> Option<f64> {
+        let stated = u32::try_from(self.get(NumberField::Rate)).ok().filter(|rate| rate % (1 << 16) == 0)?;
+        // Nobody samples one packet in 2^24, but 65,536 may be meant.
+        let has_its_form = protocol == Protocol::Netflow9 && self.get(NumberField::Algorithm) != 0;
+        (stated >= 1 << 24 || has_its_form && stated > 1 << 16).then(|| stated.swap_bytes().into())
     }
 
     /// One in how many packets is seen, in whichever way the fields state it.
@@ -262,6 +211,10 @@ impl RecordFields {
             number(NumberField::Population) / number(NumberField::Size).max(1.0)
         } else if given(NumberField::Interval) && given(NumberField::Space) {
             1.0 + number(NumberField::Space) / number(NumberField::Interval)
+        } else if given(NumberField::FlowSpacing) {
+            // ipt_NETFLOW states "one in N" as an interval of 1 and a spacing of N.
+            let (interval, spacing) = (number(NumberField::FlowInterval), number(NumberField::FlowSpacing));
+            if interval <= 1.0 { spacing } else { 1.0 + spacing / interval }
         } else if given(NumberField::Probability) {
             1.0 / f64::from_bits(self.get(NumberField::Probability))
         } else if given(NumberField::Rate) {

@@ -75,7 +75,8 @@ fn add_demand(page: &Exposition, view: &ControllerView) -> Result<()> {
     };
     let gauges = |name, help, read| page.gauges(name, help, ["exporter"], series(read));
     gauges("exporter_silent", "1 if the exporter has stopped sending.", |exporter| flag(exporter.silent))?;
-    gauges("exporter_age_seconds", "Time since the exporter's last datagram.", |exporter| exporter.age_seconds)?;
+    gauges("exporter_age_seconds", "Time since the exporter's last record.", |exporter| exporter.age_seconds)?;
+    gauges("exporter_lost_ratio", "The share of its samples that never arrive.", |exporter| exporter.lost_share)?;
     let counters = |name, help, read| page.counters(name, help, ["exporter"], series(read));
     counters("exporter_datagrams_total", "Datagrams from the exporter.", |exporter| exporter.datagrams as f64)?;
     counters("exporter_records_total", "Flow records from the exporter.", |exporter| exporter.records as f64)?;

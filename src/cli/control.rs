@@ -1,4 +1,4 @@
-//! The operator's controls: `diff`, `history`, `freeze`, `resume`, `rollback`, `neutral`, `drain`, `undrain` and `retire`.
+//! The operator's controls, such as `freeze`, `rollback` and `drain`: orders to the daemon, and its replies as text.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -33,10 +33,19 @@ pub enum ControlCommand {
         /// A number from `history`; by default the plan before the current one
         plan: Option<u64>,
         #[command(flatten)]
+        haste: HasteArg,
+        #[command(flatten)]
         target: DaemonArgs,
     },
     /// Publish the empty plan, and freeze; works with the daemon down too
-    Neutral(DaemonArgs),
+    Neutral {
+        #[command(flatten)]
+        haste: HasteArg,
+        #[command(flatten)]
+        target: DaemonArgs,
+    },
+    /// From a neutral policy: check that routers call it on every link, then start steering
+    GoLive(DaemonArgs),
     /// Move a link's steerable traffic to the others, and say what stays
     Drain(LinkArgs),
     /// Use a drained link again
@@ -55,6 +64,13 @@ pub struct DaemonArgs {
 }
 
 #[derive(clap::Args)]
+pub struct HasteArg {
+    /// Give every router the whole change at once, even if a link overloads until all have taken it
+    #[arg(long)]
+    now: bool,
+}
+
+#[derive(clap::Args)]
 pub struct LinkArgs {
     /// The link's name
     link: String,
@@ -68,8 +84,9 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
         ControlCommand::History(target) => (Order::History, target),
         ControlCommand::Freeze(target) => (Order::Freeze, target),
         ControlCommand::Resume(target) => (Order::Resume, target),
-        ControlCommand::Rollback { plan, target } => (Order::Rollback { plan }, target),
-        ControlCommand::Neutral(target) => (Order::Neutral, target),
+        ControlCommand::Rollback { plan, haste, target } => (Order::Rollback { plan, now: haste.now }, target),
+        ControlCommand::Neutral { haste, target } => (Order::Neutral { now: haste.now }, target),
+        ControlCommand::GoLive(target) => (Order::GoLive, target),
         ControlCommand::Drain(LinkArgs { link, target }) => (Order::Drain { link: link.into() }, target),
         ControlCommand::Undrain(LinkArgs { link, target }) => (Order::Undrain { link: link.into() }, target),
         ControlCommand::Retire(LinkArgs { link, target }) => (Order::Retire { link: link.into() }, target),
@@ -81,7 +98,7 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
     };
     let reply = match (control_socket::ask(&state_dir, &order).map_err(Failure::other)?, order) {
         (Some(reply), _) => reply,
-        (None, Order::Neutral) => neutral_without_daemon(&Settings { state_dir, ..settings()? })?,
+        (None, Order::Neutral { .. }) => neutral_without_daemon(&Settings { state_dir, ..settings()? })?,
         (None, _) => return Err(Failure::other(format!("no daemon is running on {}", state_dir.display()))),
     };
     if reply.ok || format == Format::Json {
@@ -93,7 +110,7 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
 fn neutral_without_daemon(settings: &Settings) -> Result<Reply, Failure> {
     let (store, mut stored) = Store::open(&settings.state_dir).map_err(Failure::other)?;
     stored.follow_settings(settings);
-    stored.controls.frozen = true;
+    (stored.controls.frozen, stored.controls.in_transit) = (true, None);
     let plan = stored.next_plan(Arc::default(), Reason::Neutral, None, unix_now());
     let saved = store.save(Some(&stored.controls), Some(&plan));
     let reply = saved.map_or_else(|error| Reply::neutral().but_unsaved(&error), |()| Reply::neutral());

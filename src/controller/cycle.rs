@@ -5,12 +5,14 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Hold, HoldCause};
+use super::pacing::{Advance, Pacing};
+use super::{Confidence, Hold, HoldCause};
 use crate::clock::Moment;
 use crate::demand::{DemandSnapshot, Doubt, DoubtCause};
 use crate::model::{Bps, LinkName, LinkSet, Rankings};
 use crate::planner::{
-    Delivered, ObservedDefaults, PosedProblem, Proposal, ReliefScope, RoutesAndDemand, ScoredPlan, propose, relieve,
+    ObservedDefaults, PosedProblem, Probe, Proposal, ReliefScope, RouterUptake, RoutesAndDemand, ScoredPlan, propose,
+    relieve,
 };
 use crate::routes::RouteSnapshot;
 use crate::settings::Settings;
@@ -73,9 +75,13 @@ impl PlanBasis {
 pub struct Cycle {
     pub(super) epoch: u64,
     pub(super) mandate: Mandate,
+    pub(super) confidence: Confidence,
     pub(super) settings: Arc<Settings>,
     pub(super) basis: PlanBasis,
-    pub(super) delivered: Delivered,
+    pub(super) pacing: Pacing,
+    /// The current plan is a relief or a drain.
+    pub(super) is_relief_pending: bool,
+    pub(super) wants_probe: bool,
     pub(super) gone: LinkSet,
     pub(super) gone_exporters: Vec<IpAddr>,
     pub(super) observed_defaults: Arc<ObservedDefaults>,
@@ -100,6 +106,11 @@ pub struct CycleResult {
     pub(super) finding: Finding,
     /// What the cycle found in its way, beyond what the controller knew.
     pub(super) hold: Option<Hold>,
+    /// How much of the next rankings may go to the routers now.
+    pub(super) advance: Advance,
+    /// How much the routers show of what they were last given.
+    pub(super) uptake: Vec<RouterUptake>,
+    pub(super) probe: Option<Probe>,
 }
 
 /// Where the next rankings come from.
@@ -129,11 +140,28 @@ impl Cycle {
                     Finding::Planned(Proposal { rankings, .. }) | Finding::Relieved(rankings) => rankings.clone(),
                     Finding::Kept => current,
                 };
-                let scored = ScoredPlan::new(Arc::new(posed), rankings).on_routers(&self.delivered);
+                let scored = ScoredPlan::new(Arc::new(posed), rankings).on_routers(&self.pacing.holdings.delivered);
                 (Some(Arc::new(scored)), finding, hold)
             }
         };
-        CycleResult { epoch: self.epoch, observed_defaults: self.observed_defaults, scored, finding, hold }
+        let is_doubted = self.confidence == Confidence::Doubted
+            || hold.as_ref().is_some_and(|hold| hold.confidence == Confidence::Doubted);
+        let trusted = scored.as_deref().filter(|_| !is_doubted);
+        let uptake = trusted.map_or(Vec::new(), |scored| self.pacing.holdings.uptake(&scored.posed));
+        let is_relief =
+            matches!(finding, Finding::Relieved(_)) || matches!(finding, Finding::Kept) && self.is_relief_pending;
+        let advance = trusted.map_or(Advance::Wait, |scored| self.pacing.advance(scored, &uptake, is_relief));
+        let probe = trusted.filter(|_| self.wants_probe).map(|scored| Probe::new(&scored.posed));
+        CycleResult {
+            epoch: self.epoch,
+            observed_defaults: self.observed_defaults,
+            scored,
+            finding,
+            hold,
+            advance,
+            uptake,
+            probe,
+        }
     }
 
     fn decide(&self, posed: &PosedProblem, doubt: Option<Hold>) -> (Finding, Option<Hold>) {
@@ -146,7 +174,12 @@ impl Cycle {
         }
         let mandate = hold.as_ref().map_or(self.mandate, |hold| hold.mandate.min(self.mandate));
         let current = self.basis.current.as_ref().filter(|_| mandate >= Mandate::Relieve);
-        let relieved = current.and_then(|current| self.basis.relieve(posed, current).filter(|new| new != current));
+        // A plan that has stopped part-way may never arrive, so a relief starts from where the routers are.
+        let stopped_at = Some(&self.pacing.holdings.given).filter(|_| self.pacing.is_stalled);
+        let relieved = current.and_then(|current| {
+            let relieved = self.basis.relieve(posed, stopped_at.unwrap_or(current));
+            relieved.filter(|new| new != current)
+        });
         (relieved.map_or(Finding::Kept, Finding::Relieved), hold)
     }
 

@@ -22,12 +22,14 @@ pub enum HoldCause {
     Frozen,
     /// A new plan cannot be saved.
     State,
+    /// The current plan is still on its way to the routers.
+    Rollout,
 }
 
 impl HoldCause {
     pub fn all() -> impl Iterator<Item = HoldCause> {
         use HoldCause::*;
-        [Loading, BadFile, Routes, Implausible, LinkChange, NoLinks, Frozen, State]
+        [Loading, BadFile, Routes, Implausible, LinkChange, NoLinks, Frozen, State, Rollout]
             .into_iter()
             .chain(DoubtCause::ALL.map(Demand))
     }
@@ -44,6 +46,7 @@ impl HoldCause {
             HoldCause::NoLinks => "no_links",
             HoldCause::Frozen => "frozen",
             HoldCause::State => "state",
+            HoldCause::Rollout => "rollout",
         }
     }
 }
@@ -69,7 +72,7 @@ pub struct Hold {
 impl Hold {
     pub(super) fn new(cause: HoldCause, detail: impl Display) -> Hold {
         let (mandate, confidence) = match cause {
-            HoldCause::LinkChange | HoldCause::State => (Mandate::Relieve, Confidence::Sound),
+            HoldCause::LinkChange | HoldCause::State | HoldCause::Rollout => (Mandate::Relieve, Confidence::Sound),
             HoldCause::Frozen => (Mandate::Score, Confidence::Sound),
             _ => (Mandate::Score, Confidence::Doubted),
         };
@@ -123,6 +126,16 @@ impl Holds {
         self.all().first().copied()
     }
 
+    /// What the figures are worth, under all holds.
+    pub fn confidence(&self) -> Confidence {
+        self.all().iter().map(|hold| hold.confidence).max().unwrap_or(Confidence::Sound)
+    }
+
+    /// The same, leaving out what the next cycle will find again if it still holds.
+    pub fn standing_confidence(&self) -> Confidence {
+        self.standing.iter().map(|hold| hold.confidence).max().unwrap_or(Confidence::Sound)
+    }
+
     /// What the next cycle may change.
     pub fn mandate(&self) -> Mandate {
         self.standing.iter().map(|hold| hold.mandate).min().unwrap_or(Mandate::Plan)
@@ -156,6 +169,7 @@ impl Controller {
             inputs.routes.doubt.as_ref().map(|doubt| Hold::of_routes(HoldCause::Routes, doubt, are_some_missing)),
             inputs.demand.doubts.first().map(Hold::from),
             links.service.hold(&self.settings).map(link_change),
+            self.rollout_hold(),
             self.stored.controls.frozen.then(|| Hold::new(HoldCause::Frozen, self.why_frozen())),
         ];
         holds.into_iter().flatten().collect()

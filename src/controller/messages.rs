@@ -22,7 +22,7 @@ pub enum Event {
     CycleEnded(Box<CycleResult>),
     LoadsWorkedOut(WorkedOutLoads),
     Order(Ticket, Order),
-    PlanRead(Ticket, Result<PlanRecord, String>),
+    PlanRead(Result<PlanRecord, String>),
     Saved(Result<(), String>),
     /// Every target has tried this publication, or a later one.
     Published {
@@ -49,13 +49,17 @@ pub enum Action {
     },
     /// Publish to the targets of these settings from now on, starting with this.
     Retarget(Arc<Settings>, Option<Publication>),
+    /// Have a router, or with `None` all, load its unchanged policy again.
+    Reapply {
+        router: Option<String>,
+    },
     /// Write the controls, then the plan, and answer at once with [`Event::Saved`].
     Save {
         controls: Option<Controls>,
         plan: Option<PlanRecord>,
     },
     /// Answer at once with [`Event::PlanRead`].
-    ReadPlan(Ticket, u64),
+    ReadPlan(u64),
     /// Read the settings, give them to the inputs, and answer at once with [`Event::Reloaded`].
     Reload,
 }
@@ -79,11 +83,26 @@ pub enum Order {
     History,
     Freeze,
     Resume,
-    Rollback { plan: Option<u64> },
-    Neutral,
-    Drain { link: LinkName },
-    Undrain { link: LinkName },
-    Retire { link: LinkName },
+    Rollback {
+        plan: Option<u64>,
+        /// In one go, whatever the routers may do on the way.
+        #[serde(default)]
+        now: bool,
+    },
+    Neutral {
+        #[serde(default)]
+        now: bool,
+    },
+    GoLive,
+    Drain {
+        link: LinkName,
+    },
+    Undrain {
+        link: LinkName,
+    },
+    Retire {
+        link: LinkName,
+    },
 }
 
 /// The health of everything around the controller. Links are in the settings' order.

@@ -6,13 +6,16 @@
 
 mod cycle;
 mod figures;
+mod go_live;
 mod hold;
 mod links;
 mod messages;
 mod orders;
+mod pacing;
 mod planning;
 mod publishing;
 mod reply;
+mod rollout;
 mod saving;
 mod schedule;
 mod view;
@@ -31,10 +34,12 @@ use crate::clock::Moment;
 use crate::settings::Settings;
 use crate::state::{Reason, StoredState};
 use figures::LatestFigures;
+use go_live::HookCheck;
 use hold::Holds;
 use links::LinkWatch;
 use orders::OpenOrders;
 use publishing::Publishing;
+use rollout::Rollout;
 use saving::Saving;
 use schedule::Schedule;
 
@@ -50,6 +55,8 @@ pub struct Controller {
     figures: LatestFigures,
     saving: Saving,
     publishing: Publishing,
+    rollout: Rollout,
+    hook_check: Option<HookCheck>,
     orders: OpenOrders,
     counters: Counters,
     /// What the event in hand has led to so far.
@@ -68,6 +75,8 @@ impl Controller {
             figures: LatestFigures::default(),
             saving: Saving::default(),
             publishing: Publishing::default(),
+            rollout: Rollout::default(),
+            hook_check: None,
             orders: OpenOrders::default(),
             actions: Vec::new(),
             settings,
@@ -86,9 +95,9 @@ impl Controller {
             Event::CycleEnded(result) => self.finish_cycle(*result),
             Event::LoadsWorkedOut(loads) => self.figures.take_loads(loads),
             Event::Order(ticket, order) => self.obey(ticket, order),
-            Event::PlanRead(ticket, plan) => self.roll_back(ticket, plan),
+            Event::PlanRead(plan) => self.roll_back(plan),
             Event::Saved(result) => self.finish_saving(result),
-            Event::Published { serial } => self.publishing.note_tried(serial),
+            Event::Published { serial } => self.publishing.note_tried(serial, now.instant),
             Event::ReloadWanted => self.schedule.want_reload(),
             Event::Reloaded(result) => self.finish_reload(result),
         }
@@ -101,7 +110,7 @@ impl Controller {
     fn resume_stored_plan(&mut self) {
         let Some(plan) = &self.stored.current else { return };
         tracing::info!(plan = plan.summary.id, steered = plan.summary.steered, "resuming from the stored plan");
-        self.publishing.inherited = plan.rankings.clone();
+        self.publishing.inherited = self.given().unwrap_or_default();
         // An order to go neutral needs no inputs, and may have been cut short.
         if plan.summary.reason == Reason::Neutral && self.stored.controls.frozen {
             self.publish(None, true);
@@ -126,10 +135,13 @@ impl Controller {
         self.inputs = inputs;
         self.follow_links();
         self.follow_targets();
+        self.reapply_to_returning_routers();
     }
 
     fn do_what_is_due(&mut self) {
         self.follow_holds();
+        self.follow_rollout();
+        self.follow_hook_check();
         if self.catch_up_on_saving() {
             return;
         }
@@ -149,6 +161,7 @@ impl Controller {
         match result {
             Ok((settings, inputs)) => {
                 tracing::info!("settings reloaded");
+                self.fail_hook_check("the settings were reloaded");
                 self.settings = settings;
                 self.follow_renames();
                 self.reconfigure_publishing();

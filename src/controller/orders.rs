@@ -6,7 +6,7 @@ use super::cycle::Mandate;
 use super::links::RouteKnowledge;
 use super::reply::DiffJob;
 use super::saving::AfterSaving;
-use super::{Action, Controller, HoldCause, Order, Reply, Ticket};
+use super::{Action, Confidence, Controller, Hold, HoldCause, Order, Reply, Ticket};
 use crate::model::{LinkName, Rankings};
 use crate::planner::DrainRemainder;
 use crate::state::{PlanRecord, Reason};
@@ -15,13 +15,28 @@ use crate::state::{PlanRecord, Reason};
 #[derive(Default)]
 pub(super) struct OpenOrders {
     awaiting_cycle: Vec<(Ticket, Order)>,
-    /// Each with the number of the publication that carries it out.
-    awaiting_publication: Vec<(Ticket, Reply, u64)>,
+    awaiting_publication: Vec<AwaitedPublication>,
+    /// A rollback whose plan is being read, and whether it is to skip the steps.
+    awaiting_plan: Option<(Ticket, bool)>,
+}
+
+struct AwaitedPublication {
+    ticket: Ticket,
+    reply: Reply,
+    /// The plan that carries the order out.
+    plan: u64,
+    /// The publication of that plan. `None` while it is still in transit.
+    serial: Option<u64>,
 }
 
 impl OpenOrders {
-    pub fn awaits_a_cycle(&self) -> bool {
-        !self.awaiting_cycle.is_empty()
+    /// Whether an operator is waiting for routers to get something.
+    pub fn awaits_routers(&self) -> bool {
+        !self.awaiting_cycle.is_empty() || self.awaiting_publication.iter().any(|order| order.serial.is_none())
+    }
+
+    pub fn await_cycle(&mut self, ticket: Ticket, order: Order) {
+        self.awaiting_cycle.push((ticket, order));
     }
 }
 
@@ -30,6 +45,7 @@ impl Controller {
         if !matches!(order, Order::Diff | Order::History) {
             tracing::info!(?order, "operator's order");
             self.schedule.restart();
+            self.fail_hook_check("another order came first");
         }
         if let Err(refusal) = self.carry_out(ticket, order) {
             self.reply(ticket, Reply::failed(refusal));
@@ -40,11 +56,14 @@ impl Controller {
         match &order {
             Order::Diff => self.actions.push(Action::Diff(ticket, Box::new(self.diff_job()?))),
             Order::History => self.reply(ticket, Reply::history(&self.stored.history)),
-            Order::Rollback { plan } => {
+            Order::Rollback { plan, now } => {
                 let id = plan.or_else(|| self.previous_plan()).ok_or("the history has no earlier plan")?;
-                self.actions.push(Action::ReadPlan(ticket, id));
+                self.orders.awaiting_plan = Some((ticket, *now));
+                self.actions.push(Action::ReadPlan(id));
             }
-            Order::Neutral => self.impose(ticket, order, Arc::default(), None),
+            Order::Neutral { .. } => self.impose(ticket, order, Arc::default()),
+            Order::Freeze if self.is_in_transit() => self.impose(ticket, order, self.given().unwrap_or_default()),
+            Order::GoLive => self.start_hook_check(ticket)?,
             Order::Resume if !self.stored.controls.frozen => {
                 self.reply(ticket, Reply::done(format!("The plan was not frozen.{}", self.still_held())));
             }
@@ -85,21 +104,28 @@ impl Controller {
         self.stored.history.iter().rev().map(|plan| plan.id).find(|&id| id < position)
     }
 
-    pub(super) fn roll_back(&mut self, ticket: Ticket, old: Result<PlanRecord, String>) {
+    pub(super) fn roll_back(&mut self, old: Result<PlanRecord, String>) {
+        let Some((ticket, now)) = self.orders.awaiting_plan.take() else { return };
         match old {
             Ok(mut old) => {
                 self.stored.controls.roster.update_names(&mut old);
                 let PlanRecord { summary, rankings, .. } = old;
-                self.impose(ticket, Order::Rollback { plan: Some(summary.id) }, rankings, Some(summary.id));
+                self.impose(ticket, Order::Rollback { plan: Some(summary.id), now }, rankings);
             }
             Err(error) => self.reply(ticket, Reply::failed(error)),
         }
     }
 
-    /// Freezes on these rankings: those of the plan that it `restores`, or else neutral ones.
-    fn impose(&mut self, ticket: Ticket, order: Order, rankings: Arc<Rankings>, restores: Option<u64>) {
+    /// Freezes on these rankings, as the order asks.
+    fn impose(&mut self, ticket: Ticket, order: Order, rankings: Arc<Rankings>) {
+        let (reason, restores, is_at_once) = match order {
+            Order::Rollback { plan, now } => (Reason::Rollback, plan, now),
+            Order::Neutral { now } => (Reason::Neutral, None, now),
+            _ => (Reason::Halted, None, true),
+        };
+        let may_need_steps = !is_at_once && self.has_several_routers() && !self.schedule.is_stuck;
+        self.set_transit(self.given().filter(|given| may_need_steps && *given != rankings));
         let problem = self.figures.scored.as_ref().map(|scored| &scored.posed.problem);
-        let reason = if restores.is_some() { Reason::Rollback } else { Reason::Neutral };
         let mut plan = self.stored.next_plan(rankings, reason, problem, self.now.unix);
         plan.summary.restores = restores;
         self.stored.controls.frozen = true;
@@ -135,8 +161,8 @@ impl Controller {
             Order::Freeze => {
                 return self.reply_with_saving(ticket, Reply::done("Frozen: the plan stays until `evenkeel resume`."));
             }
-            Order::Neutral => Reply::neutral().message,
-            Order::Rollback { plan: Some(id) } => {
+            Order::Neutral { .. } => Reply::neutral().message,
+            Order::Rollback { plan: Some(id), .. } => {
                 format!("Rolled back to plan {id}, and frozen until `evenkeel resume`.")
             }
             Order::Retire { link } => format!("Policies no longer have an entry point for {link}."),
@@ -149,10 +175,15 @@ impl Controller {
     /// Answers the orders that a cycle carries out, once one has had the chance.
     pub(super) fn answer_orders_after_cycle(&mut self) {
         for (ticket, order) in std::mem::take(&mut self.orders.awaiting_cycle) {
-            let reply = match (&order, self.holds.first()) {
+            let reply = match (&order, self.hold_beyond_orders()) {
                 (Order::Drain { link }, _) => self.drain_reply(link),
                 (Order::Resume, None) => Reply::done("Resumed: the plan follows routes and demand again."),
-                (Order::Resume, _) => Reply::done(format!("The freeze is lifted.{}", self.still_held())),
+                (Order::GoLive, None) => {
+                    Reply::done("Live: every link calls the policy, and the plan follows routes and demand.")
+                }
+                (Order::Resume | Order::GoLive, _) => {
+                    Reply::done(format!("The freeze is lifted.{}", self.still_held()))
+                }
                 (_, Some(hold)) => Reply::held(&hold.detail),
                 _ => Reply::done("The link is in use again; traffic returns as later plans find it worthwhile."),
             };
@@ -183,8 +214,13 @@ impl Controller {
         Reply { remainder: Some(remainder), ..Reply::done(format!("{link} is drained.{unseen}")) }
     }
 
+    /// A reply waits for the rollout, so that is no hold to tell of.
+    fn hold_beyond_orders(&self) -> Option<&Hold> {
+        self.holds.all().into_iter().find(|hold| hold.cause != HoldCause::Rollout)
+    }
+
     fn still_held(&self) -> String {
-        let hold = self.holds.all().into_iter().find(|hold| hold.cause != HoldCause::Frozen);
+        let hold = self.hold_beyond_orders().filter(|hold| hold.cause != HoldCause::Frozen);
         hold.map_or(String::new(), |hold| format!(" The policy is still held: {}.", hold.detail))
     }
 
@@ -201,17 +237,46 @@ impl Controller {
         self.reply(ticket, unsaved.into_iter().fold(reply, |reply, hold| reply.but_unsaved(&hold.detail)));
     }
 
-    fn reply_once_published(&mut self, ticket: Ticket, reply: Reply) {
-        self.orders.awaiting_publication.push((ticket, reply, self.publishing.serial));
+    pub(super) fn reply_once_published(&mut self, ticket: Ticket, reply: Reply) {
+        let serial = Some(self.publishing.serial).filter(|_| !self.is_in_transit());
+        self.orders.awaiting_publication.push(AwaitedPublication { ticket, reply, plan: self.stored.last_id, serial });
     }
 
     pub(super) fn answer_published_orders(&mut self) {
-        let tried = self.publishing.tried;
-        let published =
-            Vec::from_iter(self.orders.awaiting_publication.extract_if(.., |(.., serial)| *serial <= tried));
-        for (ticket, reply, _) in published {
-            self.reply_with_saving(ticket, reply.unless_publishing_failed(&self.inputs.targets));
+        if self.orders.awaiting_publication.is_empty() {
+            return;
         }
+        let history = self.stored.history.clone();
+        let is_obeyed = |plan: u64| {
+            let later = history.iter().filter(|summary| summary.id > plan);
+            later
+                .map(|summary| summary.reason)
+                .all(|reason| !matches!(reason, Reason::Halted | Reason::Rollback | Reason::Neutral))
+        };
+        let obstacle = self.rollout.stall.clone().or_else(|| {
+            let doubt = self.holds.first().filter(|hold| hold.confidence == Confidence::Doubted);
+            doubt.filter(|hold| hold.cause != HoldCause::Loading).map(|hold| hold.detail.clone())
+        });
+        let mut answers = Vec::new();
+        for mut order in std::mem::take(&mut self.orders.awaiting_publication) {
+            let was_in_transit = order.serial.is_none();
+            order.serial = order.serial.or(Some(self.publishing.serial).filter(|_| !self.is_in_transit()));
+            let reply = match (order.serial, &obstacle) {
+                _ if was_in_transit && !is_obeyed(order.plan) => Reply::failed("a later order took its place"),
+                (None, Some(why)) => {
+                    Reply::failed(format!("recorded, but it has stopped part-way, until this is mended: {why}"))
+                }
+                (Some(serial), _) if serial <= self.publishing.tried => {
+                    order.reply.unless_publishing_failed(&self.inputs.targets)
+                }
+                _ => {
+                    self.orders.awaiting_publication.push(order);
+                    continue;
+                }
+            };
+            answers.push((order.ticket, reply));
+        }
+        answers.into_iter().for_each(|(ticket, reply)| self.reply_with_saving(ticket, reply));
     }
 
     fn reply(&mut self, ticket: Ticket, reply: Reply) {

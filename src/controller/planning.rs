@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::cycle::{Cycle, CycleResult, Finding, Mandate, PlanBasis};
 use super::links::RouteKnowledge;
+use super::pacing::Advance;
 use super::saving::AfterSaving;
 use super::schedule::Turn;
 use super::{Action, Confidence, Controller, CycleOutcome};
+use crate::model::Rankings;
 use crate::planner::{Proposal, ReliefScope, ScoredPlan};
 use crate::state::{PlanRecord, Reason};
 
@@ -16,6 +18,9 @@ pub(super) struct Adoption {
     scored: Arc<ScoredPlan>,
     /// It waits for no rate limit, and goes ahead even if it cannot be saved.
     is_relief: bool,
+    advance: Advance,
+    /// What was in transit before, for if it cannot be saved.
+    earlier_transit: Option<Arc<Rankings>>,
 }
 
 impl Controller {
@@ -39,12 +44,16 @@ impl Controller {
             return self.end_cycle((turn == Turn::Regular).then_some(CycleOutcome::Held));
         }
         let most = if turn == Turn::Regular { Mandate::Plan } else { Mandate::Relieve };
+        let reason = self.stored.current.as_ref().map(|plan| plan.summary.reason);
         let cycle = Cycle {
             epoch: self.schedule.start(turn, self.now.instant),
             mandate: self.holds.mandate().min(most),
             settings: self.settings.clone(),
             basis: self.basis(),
-            delivered: self.publishing.delivered.clone(),
+            confidence: self.holds.standing_confidence(),
+            pacing: self.pacing(),
+            is_relief_pending: matches!(reason, Some(Reason::Relief | Reason::Drain)),
+            wants_probe: self.wants_probe(),
             gone: self.links.gone,
             gone_exporters: self.links.gone_exporters.clone(),
             observed_defaults: self.figures.observed_defaults.clone(),
@@ -64,21 +73,27 @@ impl Controller {
             self.holds.from_cycle = result.hold;
         }
         self.figures.observed_defaults = result.observed_defaults;
+        self.reapply_to_bare_routers(&result.uptake);
+        result.probe.into_iter().for_each(|probe| self.publish_probe(probe));
+        let advance = result.advance;
         match (result.finding, result.scored) {
-            (Finding::Planned(proposal), Some(scored)) => self.consider(&proposal, scored),
-            (Finding::Relieved(_), Some(scored)) => self.save_plan(Reason::Relief, scored, true),
+            (Finding::Planned(proposal), Some(scored)) => self.consider(&proposal, scored, advance),
+            (Finding::Relieved(_), Some(scored)) => self.save_plan(Reason::Relief, scored, advance),
             (_, scored) => {
                 // After a start or a reload, the targets are brought up to the plan as soon as the inputs are whole.
-                let is_whole = self.holds.all().iter().all(|hold| hold.confidence != Confidence::Doubted);
+                let is_whole = self.holds.confidence() != Confidence::Doubted;
                 if let Some(scored) = scored {
-                    self.take_figures(scored, is_whole && !self.publishing.has_figures, false);
+                    let has_advanced = self.take_advance(advance);
+                    let is_urgent = has_advanced
+                        && self.stored.current.as_ref().is_some_and(|plan| plan.summary.reason == Reason::Relief);
+                    self.take_figures(scored, has_advanced || is_whole && !self.publishing.has_figures, is_urgent);
                 }
                 self.end_cycle(is_regular.then_some(CycleOutcome::Held));
             }
         }
     }
 
-    fn consider(&mut self, proposal: &Proposal, scored: Arc<ScoredPlan>) {
+    fn consider(&mut self, proposal: &Proposal, scored: Arc<ScoredPlan>, advance: Advance) {
         if proposal.limited && !self.counters.limited {
             tracing::info!("planner.max_moved_share is holding back part of a better plan");
         }
@@ -91,13 +106,14 @@ impl Controller {
                 self.take_figures(scored, is_steady || !self.publishing.has_figures, false);
                 self.end_cycle(Some(CycleOutcome::Unchanged));
             }
-            Some(_) if proposal.improved => self.save_plan(Reason::Improved, scored, false),
-            Some(_) => self.save_plan(Reason::Repaired, scored, false),
-            None => self.save_plan(Reason::First, scored, false),
+            Some(_) if proposal.improved => self.save_plan(Reason::Improved, scored, advance),
+            Some(_) => self.save_plan(Reason::Repaired, scored, advance),
+            None => self.save_plan(Reason::First, scored, advance),
         }
     }
 
-    fn save_plan(&mut self, reason: Reason, scored: Arc<ScoredPlan>, is_relief: bool) {
+    fn save_plan(&mut self, reason: Reason, scored: Arc<ScoredPlan>, advance: Advance) {
+        let is_relief = reason == Reason::Relief;
         let drained = &self.stored.controls.drained;
         let is_drain = self.stored.current.as_ref().is_some_and(|old| scored.takes_traffic_off(drained, &old.rankings));
         let reason = if is_drain { Reason::Drain } else { reason };
@@ -106,12 +122,22 @@ impl Controller {
         if !is_relief {
             plan.served = self.links.service.served(&self.settings);
         }
-        self.save(Some(plan.clone()), AfterSaving::Adopt(Adoption { plan, scored, is_relief }));
+        // Saved before the plan, so that a restart never publishes at once what should go in steps.
+        let earlier_transit = self.stored.controls.in_transit.clone();
+        if !matches!(advance, Advance::Finish) {
+            self.set_transit(Some(self.given().unwrap_or_default()));
+        }
+        self.save(
+            Some(plan.clone()),
+            AfterSaving::Adopt(Adoption { plan, scored, is_relief, advance, earlier_transit }),
+        );
     }
 
     /// A plan becomes current once it is saved, so that a restart finds what the routers hold.
-    pub(super) fn adopt(&mut self, Adoption { plan, scored, is_relief }: Adoption, is_saved: bool) {
+    pub(super) fn adopt(&mut self, adoption: Adoption, is_saved: bool) {
+        let Adoption { plan, scored, is_relief, advance, earlier_transit } = adoption;
         if !is_saved && !is_relief {
+            self.set_transit(earlier_transit);
             // The figures in hand are those of a plan that will not be, and the old plan may need relief.
             self.schedule.rescore_first(self.now.instant, self.settings.planner.interval);
             return self.count_cycle(CycleOutcome::Failed);
@@ -129,6 +155,7 @@ impl Controller {
         );
         self.make_current(plan);
         self.saving.has_new_plan = !is_saved;
+        self.take_advance(advance);
         let is_overloaded = scored.actual().outcomes[0].balance.omega > 1.0 && scored.is_shown_at_all();
         self.take_figures(scored, true, is_relief || is_overloaded);
         self.end_cycle(Some(CycleOutcome::Changed));
@@ -143,7 +170,7 @@ impl Controller {
     /// `scored` must be of the current plan.
     fn take_figures(&mut self, scored: Arc<ScoredPlan>, is_worth_publishing: bool, is_urgent: bool) {
         if is_worth_publishing {
-            self.publish(Some(&scored), is_urgent || self.orders.awaits_a_cycle());
+            self.publish(Some(&scored), is_urgent || self.orders.awaits_routers());
         }
         self.figures.take_scored(scored);
     }

@@ -13,6 +13,13 @@ use crate::solver::PlanReport;
 /// Readiness waits this long at most for the first policy files.
 const FIRST_PUBLICATION_WAIT: Duration = Duration::from_secs(5);
 
+/// The first publication of some rankings.
+struct Handover {
+    rankings: Arc<Rankings>,
+    serial: u64,
+    tried_at: Option<Instant>,
+}
+
 #[derive(Default)]
 pub(super) struct Publishing {
     /// The number of the latest publication.
@@ -25,12 +32,23 @@ pub(super) struct Publishing {
     /// The stored plan at the start. Routers are taken to hold it until a target says otherwise.
     pub inherited: Arc<Rankings>,
     first_at: Option<Instant>,
+    last_change: Option<Handover>,
     pub is_ready: bool,
 }
 
 impl Publishing {
-    pub fn note_tried(&mut self, serial: u64) {
+    pub fn note_tried(&mut self, serial: u64, now: Instant) {
         self.tried = self.tried.max(serial);
+        if let Some(change) = self.last_change.as_mut().filter(|change| change.serial <= serial) {
+            change.tried_at.get_or_insert(now);
+        }
+    }
+
+    /// How long ago every target had tried the latest rankings. With none since the start, that is long ago.
+    pub fn waited(&self, now: Instant) -> Option<Duration> {
+        self.last_change
+            .as_ref()
+            .map_or(Some(Duration::MAX), |change| Some(now.saturating_duration_since(change.tried_at?)))
     }
 }
 
@@ -38,15 +56,21 @@ impl Controller {
     /// `scored` must be of the current plan.
     pub(super) fn publish(&mut self, scored: Option<&ScoredPlan>, is_urgent: bool) {
         let Some(publication) = self.publication(scored.map(|scored| scored.report.clone())) else { return };
-        self.publishing.has_figures = publication.report.is_some();
+        self.publishing.has_figures = scored.is_some();
         self.publishing.first_at.get_or_insert(self.now.instant);
         self.publishing.serial += 1;
+        if self.publishing.last_change.as_ref().is_none_or(|change| change.rankings != publication.rankings) {
+            let rankings = publication.rankings.clone();
+            self.publishing.last_change = Some(Handover { rankings, serial: self.publishing.serial, tried_at: None });
+        }
         self.actions.push(Action::Publish { serial: self.publishing.serial, publication, is_urgent });
     }
 
     fn publication(&self, report: Option<Arc<PlanReport>>) -> Option<Publication> {
         let former_links = self.stored.controls.roster.former.as_slice().into();
-        Some(Publication { rankings: self.stored.current.as_ref()?.rankings.clone(), report, former_links })
+        let probe = self.hook_check.as_ref().and_then(|check| Some(check.probe.as_ref()?.rankings.clone()));
+        let report = report.filter(|_| probe.is_none() && !self.is_in_transit());
+        Some(Publication { rankings: probe.or(self.given())?, report, former_links })
     }
 
     /// The figures of the plan under these very link names, if there are any.
@@ -65,7 +89,7 @@ impl Controller {
     /// Asks for a rescoring if a router has been given other rankings.
     pub(super) fn follow_targets(&mut self) {
         let given_to = |link: &LinkSettings| {
-            let covers = |target: &&TargetStatus| target.router.is_none() || target.router == link.router;
+            let covers = |target: &&TargetStatus| target.covers(link);
             // One that a router loads says more than one that is only written.
             let target =
                 self.inputs.targets.iter().filter(covers).min_by_key(|one| (!one.applies, one.format == "json"))?;
@@ -78,13 +102,14 @@ impl Controller {
         }
     }
 
-    /// Ready means that a plan exists, and has been written or is known to be held back.
+    /// Ready means that a plan exists, and has been written whole or is known to be held back.
     pub(super) fn update_readiness(&mut self) {
         let cycles = |outcome: CycleOutcome| self.counters.cycles[outcome as usize];
         let is_out = match self.publishing.first_at {
             Some(first_at) => self.publishing.tried > 0 || self.now.instant > first_at + FIRST_PUBLICATION_WAIT,
             None => cycles(CycleOutcome::Held) + cycles(CycleOutcome::Failed) > 0,
         };
-        self.publishing.is_ready |= self.stored.current.is_some() && is_out;
+        self.publishing.is_ready |=
+            self.stored.current.is_some() && is_out && (!self.is_in_transit() || self.rollout.stall.is_some());
     }
 }

@@ -112,7 +112,7 @@ impl Controller {
             ready: self.publishing.is_ready,
             stuck: self.schedule.is_stuck,
             hold: self.holds.first().cloned(),
-            confidence: self.holds.all().iter().map(|hold| hold.confidence).max().unwrap_or(Confidence::Sound),
+            confidence: self.holds.confidence(),
             unsaved: self
                 .holds
                 .from_saving

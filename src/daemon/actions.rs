@@ -27,8 +27,8 @@ impl Daemon {
                 let saved = self.store.save(controls.as_ref(), plan.as_ref());
                 return Some(Event::Saved(saved.map_err(|error| error.to_string())));
             }
-            Action::ReadPlan(ticket, id) => {
-                return Some(Event::PlanRead(ticket, self.store.plan(id).map_err(|error| error.to_string())));
+            Action::ReadPlan(id) => {
+                return Some(Event::PlanRead(self.store.plan(id).map_err(|error| error.to_string())));
             }
             Action::Reload => {
                 let reloaded = self.reload();
@@ -60,6 +60,7 @@ impl Daemon {
                     answer_later(Event::Published { serial });
                 });
             }
+            Action::Reapply { router } => self.publisher.reapply(router.as_deref()),
             Action::Retarget(settings, publication) => self.publisher.reconfigure(&settings, publication),
         }
         None

@@ -8,10 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ipnet::IpNet;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::PosedProblem;
-use crate::model::{Plan, Ranking, Rankings};
+use crate::model::{LinkSet, Outcome, Plan, Ranking, Rankings};
 use crate::routes::Offer;
 
 /// The label for links that name no router.
@@ -88,16 +88,16 @@ pub struct RouterUptake {
     pub marked: usize,
 }
 
-/// Routers for which no policy is published are left out.
-pub(super) fn uptake(posed: &PosedProblem, rankings: &Rankings) -> Vec<RouterUptake> {
+/// Routers for which no policy is published are left out, as are the `ignored` links.
+pub(super) fn uptake(posed: &PosedProblem, rankings: &Rankings, ignored: LinkSet) -> Vec<RouterUptake> {
     let settings = &posed.settings;
     let mut routers: BTreeMap<&str, RouterUptake> = BTreeMap::new();
     for prefix in posed.prefixes_in_play(rankings, &Delivered::default()) {
         for offer in posed.decision(prefix).iter().flat_map(|decision| &decision.offers) {
             let link = &settings.links[offer.link.index()];
-            let is_published = settings.policies.iter().any(|policy| policy.covers(link));
+            let counts = settings.policies.iter().any(|policy| policy.covers(link)) && !ignored.contains(offer.link);
             let planned = posed.planned_addition(rankings, prefix, offer);
-            if let Some(seen) = offer.addition.filter(|&seen| is_published && (seen > 0 || planned > 0)) {
+            if let Some(seen) = offer.addition.filter(|&seen| counts && (seen > 0 || planned > 0)) {
                 let uptake = routers.entry(link.router.as_deref().unwrap_or(UNNAMED_ROUTER)).or_default();
                 uptake.routes += 1;
                 uptake.as_planned += usize::from(seen == planned);
@@ -106,4 +106,38 @@ pub(super) fn uptake(posed: &PosedProblem, rankings: &Rankings) -> Vec<RouterUpt
         }
     }
     routers.into_iter().map(|(router, uptake)| RouterUptake { router: router.into(), ..uptake }).collect()
+}
+
+/// What would happen now if one router alone lost its policy. The other routers' ranked routes would outbid its own.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PolicyLoss {
+    pub router: String,
+    pub omega: f64,
+}
+
+/// `plan` is what routers make of `rankings`, and `now` its outcome with no failure.
+pub(super) fn policy_losses(posed: &PosedProblem, rankings: &Rankings, plan: &Plan, now: &Outcome) -> Vec<PolicyLoss> {
+    let routers = posed.settings.routers();
+    let mut loads = vec![now.loads.clone(); routers.len()];
+    for (&id, ranking) in &plan.rankings {
+        let entry = posed.problem.entry(id);
+        let offers = posed.decision(entry.prefix).unwrap_or_default().offers;
+        for (&router, loads) in routers.iter().zip(&mut loads) {
+            let is_bare = |offer: &Offer| posed.settings.links[offer.link.index()].router.as_deref() == Some(router);
+            let addition =
+                |offer: &Offer| if is_bare(offer) { 0 } else { posed.planned_addition(rankings, entry.prefix, offer) };
+            for (ranking, sign) in [(ranking, -1.0), (&posed.ranking_under(&offers, addition), 1.0)] {
+                let exits = entry.exits(ranking, LinkSet::EMPTY);
+                exits.into_iter().for_each(|(link, share)| loads[link.index()] += sign * share * entry.demand);
+            }
+        }
+    }
+    let omega = |loads: Vec<f64>| {
+        loads.iter().zip(posed.problem.links()).map(|(load, link)| load / link.capacity).fold(0.0, f64::max)
+    };
+    routers
+        .into_iter()
+        .zip(loads)
+        .map(|(router, loads)| PolicyLoss { router: router.to_owned(), omega: omega(loads) })
+        .collect()
 }

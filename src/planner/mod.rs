@@ -16,6 +16,7 @@ mod link_order;
 mod observed_defaults;
 mod operating_state;
 mod posed;
+mod probe;
 mod proposal;
 mod question;
 mod relief;
@@ -25,9 +26,10 @@ mod scored;
 mod service;
 mod settling;
 mod slots;
+mod transition;
 mod what_if;
 
-pub use actual::Delivered;
+pub use actual::{Delivered, PolicyLoss, RouterUptake};
 pub use difference::PlanDifference;
 pub use drain::DrainRemainder;
 pub use explain::{Explanation, parse_address};
@@ -36,11 +38,13 @@ pub use inputs::RoutesAndDemand;
 pub use observed_defaults::ObservedDefaults;
 pub use operating_state::OperatingState;
 pub use posed::{DemandShares, LinksByFamily, PlanError, PosedProblem};
+pub use probe::{HookReport, Probe};
 pub use proposal::{Proposal, propose};
 pub use question::{WhatIfQuestion, failed_links};
 pub use relief::{ReliefScope, relieve};
 pub use scored::{ByPolicy, LiveLoads, ScoredPlan};
 pub use service::{LinkService, ServedFamily, ServiceState, is_available};
+pub use transition::{NextStep, RouterHoldings, next_step};
 pub use what_if::{Compared, FurtherFailure, WhatIf};
 
 #[cfg(test)]

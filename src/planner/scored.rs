@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::PosedProblem;
-use super::actual::{Delivered, RouterUptake, actual_plan, uptake};
+use super::actual::{Delivered, PolicyLoss, RouterUptake, actual_plan, policy_losses, uptake};
 use super::link_order::tier_of;
 use crate::model::{Evaluation, Link, LinkName, LinkSet, Outcome, Plan, Rankings};
 use crate::solver::{PlanReport, evaluate, evaluate_failure, floors};
@@ -20,6 +20,8 @@ pub struct ScoredPlan {
     pub evaluations: ByPolicy<Evaluation>,
     pub report: Arc<PlanReport>,
     pub applied: Vec<RouterUptake>,
+    /// One for each router. Only [`ScoredPlan::on_routers`] works them out.
+    pub policy_losses: Vec<PolicyLoss>,
     /// What routers follow instead of `plan`, if that is known to differ.
     deviation: Option<(Plan, Evaluation)>,
 }
@@ -67,7 +69,8 @@ impl ScoredPlan {
         let floors = floors(problem);
         let report = Arc::new(PlanReport::new(problem, &plan, &robust, &default, &floors));
         ScoredPlan {
-            applied: uptake(&posed, &rankings),
+            applied: uptake(&posed, &rankings, LinkSet::EMPTY),
+            policy_losses: Vec::new(),
             deviation: None,
             evaluations: ByPolicy { robust, default },
             posed,
@@ -79,6 +82,8 @@ impl ScoredPlan {
 
     /// Adds what the routers really do, as their feeds and the last deliveries tell it.
     pub fn on_routers(mut self, delivered: &Delivered) -> ScoredPlan {
+        self.policy_losses =
+            policy_losses(&self.posed, &self.rankings, &self.plan, &self.evaluations.robust.outcomes[0]);
         let actual = actual_plan(&self.posed, &self.rankings, &self.plan, delivered);
         if actual != self.plan {
             let evaluation = match actual.rankings.is_empty() {

@@ -15,7 +15,7 @@ use super::attempt::Stage;
 use super::target::Target;
 use super::worker::{Assignment, Progress, Worker};
 use crate::model::{FormerLink, Rankings};
-use crate::settings::Settings;
+use crate::settings::{LinkSettings, Settings};
 use crate::solver::PlanReport;
 
 /// How long commands may go on once the daemon is stopping.
@@ -62,6 +62,12 @@ pub struct TargetStatus {
     pub failures: BTreeMap<&'static str, u64>,
     /// In Unix seconds.
     pub last_published: Option<f64>,
+}
+
+impl TargetStatus {
+    pub fn covers(&self, link: &LinkSettings) -> bool {
+        self.router.is_none() || self.router == link.router
+    }
 }
 
 /// Publishes to all targets. Dropping it ends any command at once.

@@ -29,7 +29,8 @@ impl Store {
         let store = Store { directory: directory.to_owned(), _lock: lock(directory)? };
         let mut stored = StoredState::default();
         let damaged = &mut stored.damaged;
-        stored.controls = read_or_set_aside(&directory.join(CONTROLS_FILE), |_| true, damaged)?.unwrap_or_default();
+        stored.controls =
+            read_or_set_aside(&directory.join(CONTROLS_FILE), Controls::is_sound, damaged)?.unwrap_or_default();
         for id in files::plan_ids(directory)? {
             // If the newest plan is damaged there is no current one: an older plan is not what the routers hold.
             let is_sound = |plan: &PlanRecord| plan.summary.id == id && plan.is_sound();

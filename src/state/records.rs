@@ -66,6 +66,9 @@ pub struct Controls {
     /// It is kept with the drains, so that one write renames a link in both.
     #[serde(default)]
     pub roster: Roster,
+    /// What routers were last given, while the current plan is going to them in steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub in_transit: Option<Arc<Rankings>>,
 }
 
 /// Why a plan replaced the one before it.
@@ -80,6 +83,8 @@ pub enum Reason {
     Drain,
     /// It does no more than relieve an overload.
     Relief,
+    /// A freeze stopped the plan before it part-way.
+    Halted,
     Rollback,
     Neutral,
 }
@@ -92,6 +97,7 @@ impl Reason {
             Reason::Repaired => "repaired",
             Reason::Drain => "drain",
             Reason::Relief => "relief",
+            Reason::Halted => "halted",
             Reason::Rollback => "rollback",
             Reason::Neutral => "neutral",
         }
@@ -124,10 +130,20 @@ pub struct PlanRecord {
 }
 
 impl PlanRecord {
-    /// Whether every ranking is one that a router would load.
     pub(super) fn is_sound(&self) -> bool {
-        self.rankings.iter().all(|(prefix, links)| {
-            *prefix == prefix.trunc() && !links.is_empty() && links.iter().collect::<BTreeSet<_>>().len() == links.len()
-        })
+        are_sound(&self.rankings)
     }
+}
+
+impl Controls {
+    pub(super) fn is_sound(&self) -> bool {
+        self.in_transit.as_deref().is_none_or(are_sound)
+    }
+}
+
+/// Whether every ranking is one that a router would load.
+fn are_sound(rankings: &Rankings) -> bool {
+    rankings.iter().all(|(prefix, links)| {
+        *prefix == prefix.trunc() && !links.is_empty() && links.iter().collect::<BTreeSet<_>>().len() == links.len()
+    })
 }

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{PlanRecord, StoredState};
-use crate::model::{FormerLink, LinkName, MAX_LINKS};
+use crate::model::{FormerLink, LinkName, MAX_LINKS, Rankings};
 use crate::settings::{LinkSettings, Settings};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -45,12 +45,15 @@ impl Renaming {
         self.new_names.get(old).cloned().or_else(|| (!is_taken()).then(|| old.clone()))
     }
 
-    fn apply_to_plan(&self, plan: &mut PlanRecord) {
-        let rankings = Arc::make_mut(&mut plan.rankings);
-        rankings.retain(|_, ranking| {
+    fn apply_to_rankings(&self, rankings: &mut Arc<Rankings>) {
+        Arc::make_mut(rankings).retain(|_, ranking| {
             *ranking = ranking.iter().filter_map(|link| self.apply(link)).collect();
             !ranking.is_empty()
         });
+    }
+
+    fn apply_to_plan(&self, plan: &mut PlanRecord) {
+        self.apply_to_rankings(&mut plan.rankings);
         plan.served.retain_mut(|served| self.apply(&served.link).map(|name| served.link = name).is_some());
     }
 }
@@ -97,6 +100,7 @@ impl StoredState {
         if !renaming.new_names.is_empty() {
             renaming.new_names.iter().for_each(|(old, new)| tracing::info!("link {old} is now named {new}"));
             self.current.iter_mut().for_each(|plan| renaming.apply_to_plan(plan));
+            self.controls.in_transit.iter_mut().for_each(|step| renaming.apply_to_rankings(step));
             self.controls.drained = self.controls.drained.iter().filter_map(|link| renaming.apply(link)).collect();
             let oldest_plan = self.history.first().map_or(0, |plan| plan.id);
             roster.renamings.retain(|earlier| earlier.last_plan >= oldest_plan);

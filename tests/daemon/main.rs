@@ -13,6 +13,7 @@ mod files;
 mod holds;
 mod real_tables;
 mod renames;
+mod rollout;
 mod settings;
 mod simulation;
 

@@ -128,8 +128,12 @@ impl BmpRouter {
 
     /// Announces every route again, as a router does that has loaded a policy with these rankings.
     pub fn apply(&mut self, rankings: &Value) {
+        self.apply_on(&[0, 1, 2, 3], rankings);
+    }
+
+    pub fn apply_on(&mut self, links: &[usize], rankings: &Value) {
         let mut messages = Vec::new();
-        for (link, name) in LINKS.into_iter().enumerate() {
+        for (link, name) in links.iter().map(|&link| (link, LINKS[link])) {
             for prefix in prefixes() {
                 let rank = (0..3).find(|&rank| rankings[prefix.to_string()][rank as usize] == name);
                 let addition = rank.map(|rank| 3 - rank);

@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::answer::{Policy, caveats, scored_at, uptake};
 use super::exposure::Exposure;
 use super::health::{Component, components};
-use super::verdict::Verdict;
+use super::verdict::{Verdict, percent};
 use crate::clock::unix_now;
 use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::model::{Bps, LinkName};
-use crate::planner::{ByPolicy, Figures, ServiceState};
+use crate::planner::{ByPolicy, Figures, PolicyLoss, ServiceState};
 use crate::solver::Summaries;
 use crate::state::PlanSummary;
 
@@ -54,6 +54,8 @@ pub struct StatusFigures {
     #[serde(default)]
     pub actual: Figures,
     pub exposure: Vec<Exposure>,
+    #[serde(default)]
+    pub policy_loss: Vec<PolicyLoss>,
     pub summary: Summaries,
 }
 
@@ -85,6 +87,7 @@ impl Status {
             },
             actual: Figures::of(view.live.as_ref().map_or(&scored.actual().outcomes[0], |live| &live.actual)),
             exposure: Exposure::all(scored),
+            policy_loss: scored.policy_losses.clone(),
             summary: scored.report.summary,
         });
         let links: Vec<_> = view.links.iter().map(LinkStatus::new).collect();
@@ -118,7 +121,14 @@ fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<
     let unrouted = figures.filter(|figures| figures.unrouted_bps > figures.demand_bps / 100.0);
     let unknown_drains = view.controls.drained.iter().filter(|link| view.settings.find_link(link).is_err());
     let former = view.controls.roster.former.iter();
+    let losses = figures
+        .iter()
+        .flat_map(|figures| figures.policy_loss.iter().filter(|loss| loss.omega > figures.now.robust.omega.max(1.0)));
+    let worst_loss = losses.max_by(|a, b| a.omega.total_cmp(&b.omega)).filter(|_| !view.settings.policies.is_empty());
     let caveats = [
+        worst_loss.map(|loss| {
+            format!("If {} alone lost its policy, a link would reach {}.", loss.router, percent(loss.omega))
+        }),
         list("Down", named(|link| link.state == "down")),
         list("Up, but with no routes", named(|link| link.state == "no_routes")),
         list("Drained", named(|link| link.drained)),

@@ -97,6 +97,13 @@ fn add_targets(page: &Exposition, view: &ControllerView) -> Result<()> {
         .iter()
         .flat_map(|target| target.failures.iter().map(|(&stage, &count)| ([&*target.path, stage], count as f64)));
     page.counters("publish_failures_total", "Failed attempts to publish.", ["path", "stage"], failures)?;
+    let losses = view.scored.iter().flat_map(|scored| &scored.policy_losses).map(|loss| ([&loss.router], loss.omega));
+    page.gauges(
+        "policy_loss_omega",
+        "Highest link utilisation if this router alone lost its policy.",
+        ["router"],
+        losses,
+    )?;
     let routers = view.scored.iter().flat_map(|scored| &scored.applied);
     let applied = routers.map(|router| ([&router.router], router.as_planned as f64 / router.routes as f64));
     page.gauges("applied_ratio", "Share of the plan that the router's feed shows as applied.", ["router"], applied)

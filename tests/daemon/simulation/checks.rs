@@ -11,7 +11,9 @@ use super::host::Host;
 use super::world::{Additions, CAPACITIES, LINKS, router_of};
 
 /// What the histories must reach between them, for the checks to mean something.
-pub const SIGHTS: [&str; 8] = [SAFE, OVERLOADED, RELIEF, RELIEF_IN_THE_DARK, UNSAVED_PLAN, FROZEN, GONE, DRAINED];
+pub const SIGHTS: [&str; 9] =
+    [SAFE, OVERLOADED, RELIEF, RELIEF_IN_THE_DARK, UNSAVED_PLAN, FROZEN, GONE, DRAINED, STEPS];
+const STEPS: &str = "a plan that goes out in steps";
 const SAFE: &str = "a safe verdict";
 const OVERLOADED: &str = "an overload that the figures show";
 const RELIEF: &str = "a relief";
@@ -53,7 +55,7 @@ impl Simulation {
         let view = self.host.controller.view();
         match order {
             Order::Resume => self.frozen = None,
-            Order::Freeze | Order::Neutral => self.frozen = Some(self.plan(&view)),
+            Order::Freeze | Order::Neutral { .. } => self.frozen = Some(self.plan(&view)),
             Order::Rollback { .. } if view.controls.frozen => self.frozen = Some(self.plan(&view)),
             _ => {}
         }
@@ -109,6 +111,17 @@ impl Simulation {
             }
         }
         self.ensure(false, "the controller comes to rest");
+    }
+
+    fn finish_rollout(&mut self) {
+        for _ in 0..60 {
+            if self.host.controller.view().controls.in_transit.is_none() {
+                return;
+            }
+            self.sights.insert(STEPS);
+            self.tick(Duration::from_secs(15));
+            self.settle();
+        }
     }
 
     fn finish_cycle(&mut self) -> bool {
@@ -213,6 +226,7 @@ impl Simulation {
         self.order(Order::Resume);
         self.tick(Duration::from_secs(3600));
         self.settle();
+        self.finish_rollout();
 
         let view = self.host.controller.view();
         let has_drained_all = view.links.iter().all(|link| link.drained);

@@ -112,11 +112,8 @@ impl Host {
                 self.disk.plans.extend(plan.map(|plan| (plan.summary.id, plan)));
                 return Some(Event::Saved(Ok(())));
             }
-            Action::ReadPlan(ticket, id) => {
-                return Some(Event::PlanRead(
-                    ticket,
-                    self.disk.plans.get(&id).cloned().ok_or("no such plan".to_owned()),
-                ));
+            Action::ReadPlan(id) => {
+                return Some(Event::PlanRead(self.disk.plans.get(&id).cloned().ok_or("no such plan".to_owned())));
             }
             Action::Reload => {
                 self.world.settings = World::settings_for(&self.world.names);
@@ -130,6 +127,7 @@ impl Host {
                 self.tried.push(serial);
             }
             Action::Retarget(_, publication) => self.published = publication.map(|one| one.rankings),
+            Action::Reapply { .. } => {}
             Action::Diff(ticket, job) => self.answer(ticket, job.run()),
             Action::Reply(ticket, reply) => self.answer(ticket, reply),
             Action::WorkOutLoads(_) => unreachable!(),

@@ -126,8 +126,8 @@ fn mishap(simulation: &mut Simulation, rng: &mut Rng) -> String {
             let order = match rng.u8(..10) {
                 0 => Order::Freeze,
                 1 | 2 => Order::Resume,
-                3 => Order::Neutral,
-                4 => Order::Rollback { plan: None },
+                3 => Order::Neutral { now: rng.bool() },
+                4 => Order::Rollback { plan: None, now: rng.bool() },
                 5 => Order::Diff,
                 6 => Order::Undrain { link: link() },
                 _ => Order::Drain { link: link() },

@@ -5,9 +5,8 @@ use std::time::{Duration, Instant};
 /// An outdated cycle cannot be stopped, but one more may start beside it, so that a failure is scored at once.
 pub const MAX_RUNNING_CYCLES: usize = 2;
 
-/// Scoring again between cycles waits at least this long after the last one, and takes at most this share of the time.
-const RESCORING_GAP: Duration = Duration::from_millis(200);
-const RESCORING_DUTY: f64 = 0.25;
+/// After a rescoring, the next waits three times as long as it took, within these bounds.
+const RESCORING_GAP: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(10)];
 
 /// Why a cycle runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,7 +109,7 @@ impl Schedule {
         let RunningCycle { turn, started, .. } = self.running.remove(position);
         let took = now.saturating_duration_since(started);
         if turn == Turn::Rescoring {
-            self.earliest_rescoring = now + RESCORING_GAP.max(took.div_f64(RESCORING_DUTY) - took);
+            self.earliest_rescoring = now + (took * 3).clamp(RESCORING_GAP[0], RESCORING_GAP[1]);
         }
         (epoch == self.epoch).then_some((turn, took))
     }

@@ -21,6 +21,7 @@ const OVERSHOOT: f64 = 0.02;
 const CANDIDATES: usize = 10_000;
 /// For how many prefixes of a link it tries to make room elsewhere.
 const ROOM_TRIES: usize = 32;
+const MOST_ROUNDS: usize = 8;
 
 /// Which links the relief may rest on, by the settings' ids.
 #[derive(Clone, Copy)]
@@ -33,6 +34,17 @@ pub struct ReliefScope {
 
 /// The rankings after a relief, if one is needed and possible.
 pub fn relieve(
+    posed: &PosedProblem,
+    rankings: &Rankings,
+    drained: &BTreeSet<LinkName>,
+    scope: ReliefScope,
+) -> Option<Rankings> {
+    // What one link sheds can make room for another's, and routers should get all of it as one change.
+    let round = |rankings: &Rankings| relieve_once(posed, rankings, drained, scope);
+    std::iter::successors(round(rankings), round).take(MOST_ROUNDS).last()
+}
+
+fn relieve_once(
     posed: &PosedProblem,
     rankings: &Rankings,
     drained: &BTreeSet<LinkName>,

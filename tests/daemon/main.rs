@@ -16,6 +16,7 @@ mod renames;
 mod rollout;
 mod settings;
 mod simulation;
+mod upgrade;
 
 use support::Running;
 use support::site::Site;

@@ -69,6 +69,8 @@ fn the_reference_lists_exactly_what_is_exported() {
     assert!(undocumented.is_empty(), "add to docs/metrics.md: {undocumented:#?}");
     assert!(unexported.is_empty(), "in docs/metrics.md, but not exported: {unexported:#?}");
 
+    // The causes of a hold are explained where the operator looks for them.
+    let reference = reference + &project_file("docs/operating.md");
     for label in ["cause", "outcome", "stage", "source", "view"] {
         let marker = format!("{label}=\"");
         let values = scrape.split(&marker).skip(1).map(|rest| rest.split('"').next().unwrap());

@@ -102,8 +102,9 @@ impl Simulation {
 
     /// Runs cycles until the controller asks for no more.
     pub fn settle(&mut self) {
-        for _ in 0..40 {
-            self.tick(Duration::from_secs(1));
+        for _ in 0..100 {
+            // Longer than the pause between two rescorings.
+            self.tick(Duration::from_secs(if self.host.cycles.is_empty() { 10 } else { 0 }));
             if !self.finish_cycle() {
                 self.has_unseen_change = false;
                 self.check_step();

@@ -62,7 +62,10 @@ impl Controller {
                 self.actions.push(Action::ReadPlan(id));
             }
             Order::Neutral { .. } => self.impose(ticket, order, Arc::default()),
-            Order::Freeze if self.is_in_transit() => self.impose(ticket, order, self.given().unwrap_or_default()),
+            // Either one gives up the plan in transit, and leaves the routers where they are.
+            Order::Freeze | Order::Resume if self.is_in_transit() => {
+                self.impose(ticket, order, self.given().unwrap_or_default())
+            }
             Order::GoLive => self.start_hook_check(ticket)?,
             Order::Resume if !self.stored.controls.frozen => {
                 self.reply(ticket, Reply::done(format!("The plan was not frozen.{}", self.still_held())));
@@ -116,7 +119,7 @@ impl Controller {
         }
     }
 
-    /// Freezes on these rankings, as the order asks.
+    /// Makes these rankings the plan, as the order asks. Only `resume` does not freeze on them.
     fn impose(&mut self, ticket: Ticket, order: Order, rankings: Arc<Rankings>) {
         let (reason, restores, is_at_once) = match order {
             Order::Rollback { plan, now } => (Reason::Rollback, plan, now),
@@ -128,7 +131,7 @@ impl Controller {
         let problem = self.figures.scored.as_ref().map(|scored| &scored.posed.problem);
         let mut plan = self.stored.next_plan(rankings, reason, problem, self.now.unix);
         plan.summary.restores = restores;
-        self.stored.controls.frozen = true;
+        self.stored.controls.frozen = !matches!(order, Order::Resume);
         self.make_current(plan);
         self.saving.has_new_plan = true;
         self.record(ticket, order);

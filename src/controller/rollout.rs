@@ -126,12 +126,14 @@ impl Controller {
         let reason = self.stored.current.as_ref().map(|plan| plan.summary.reason);
         let is_ordered =
             reason == Some(Reason::Neutral) || reason == Some(Reason::Rollback) && self.orders.awaits_routers();
-        if is_ordered && self.holds.confidence() == Confidence::Doubted {
+        let is_doubted = self.holds.confidence() == Confidence::Doubted;
+        let is_moving = !is_doubted && self.rollout.stall.is_none();
+        if is_ordered && is_doubted {
             tracing::warn!("the inputs are in doubt, so the ordered plan goes out without steps");
             self.set_transit(None);
             self.publish(None, true);
             self.schedule.restart();
-        } else if self.rollout.stall.is_none() && self.rollout.next_look.is_none_or(|at| self.now.instant >= at) {
+        } else if is_moving && self.rollout.next_look.is_none_or(|at| self.now.instant >= at) {
             self.rollout.next_look = Some(self.now.instant + LOOK_EVERY);
             self.schedule.want_rescoring();
         }

@@ -83,7 +83,7 @@ pub enum Reason {
     Drain,
     /// It does no more than relieve an overload.
     Relief,
-    /// A freeze stopped the plan before it part-way.
+    /// An order stopped the plan before it part-way.
     Halted,
     Rollback,
     Neutral,

@@ -117,7 +117,7 @@ impl Border {
 }
 
 fn rate(number: usize) -> f64 {
-    (DEMAND_BPS * (number + 1) as f64 / (48.0 * 49.0 / 2.0)).round()
+    (DEMAND_BPS * (number * 7 % 48 + 1) as f64 / (48.0 * 49.0 / 2.0)).round()
 }
 
 #[test]

@@ -8,7 +8,7 @@ use evenkeel::internals::http::api::{Level, Status};
 use evenkeel::internals::state::Reason;
 
 use super::host::Host;
-use super::world::{Additions, CAPACITIES, LINKS, router_of};
+use super::world::{Additions, CAPACITIES, DemandFault, LINKS, router_of};
 
 /// What the histories must reach between them, for the checks to mean something.
 pub const SIGHTS: [&str; 9] =
@@ -132,7 +132,9 @@ impl Simulation {
         self.sights.extend(self.frozen.map(|_| FROZEN));
         let Some(plan) = after.plan.as_ref().filter(|&plan| Some(plan) != before.plan.as_ref()) else { return true };
         let world = &self.host.world;
-        self.ensure(!had_faulty_demand && world.demand_fault.is_none(), "no plan comes from doubted demand");
+        // Only a cycle can find a wrong unit, so that does not void one that began before it.
+        let is_known_faulty = world.demand_fault.is_some_and(|fault| fault != DemandFault::WrongUnit);
+        self.ensure(!had_faulty_demand && !is_known_faulty, "no plan comes from doubted demand");
         let is_narrow = matches!(plan.reason, Reason::Relief | Reason::Drain);
         if (0..2).any(|router| world.is_in_the_dark(router)) {
             self.ensure(is_narrow, "no whole plan comes from doubted routes");
@@ -197,7 +199,8 @@ impl Simulation {
             is_guessing || actual.is_some_and(|omega| (omega - world.omega()).abs() < 1e-9),
             "scoring never stops",
         );
-        if self.frozen.is_some() || view.plan.is_none() {
+        // A plan that a failed router has stopped is not the one that a relief starts from.
+        if self.frozen.is_some() || view.plan.is_none() || view.controls.in_transit.is_some() {
             return;
         }
         let (plan, is_drained) = (self.plan(&view), |link: usize| view.links[link].drained);

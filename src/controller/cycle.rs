@@ -17,9 +17,6 @@ use crate::planner::{
 use crate::routes::RouteSnapshot;
 use crate::settings::Settings;
 
-/// Demand of this many times all links' capacity is a fault of units or sampling, not traffic.
-const IMPLAUSIBLE_LOAD: f64 = 10.0;
-
 /// How much a cycle may change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mandate {
@@ -203,7 +200,7 @@ impl Cycle {
 fn implausible_demand(posed: &PosedProblem) -> Option<Hold> {
     let capacity: f64 = posed.settings.links.iter().map(|link| link.capacity.0).sum();
     let demand = posed.shares.routed_bps;
-    (demand > capacity * IMPLAUSIBLE_LOAD).then(|| {
+    (!posed.settings.is_plausible_demand(demand)).then(|| {
         let advice = "check its unit, the sampling rates and each link's `capacity`";
         let (demand, capacity) = (Bps(demand), Bps(capacity));
         Hold::new(

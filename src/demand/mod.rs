@@ -34,11 +34,11 @@ pub use {
 };
 
 use crate::model::PrefixIndex;
-use crate::settings::{DemandSettings, Settings};
+use crate::settings::Settings;
 
 /// Every source of demand.
 pub struct Demand {
-    settings: ArcSwap<DemandSettings>,
+    settings: ArcSwap<Settings>,
     files: DemandFiles,
     flows: Arc<Flows>,
 }
@@ -46,7 +46,7 @@ pub struct Demand {
 impl Demand {
     pub fn new(settings: &Settings) -> Demand {
         Demand {
-            settings: ArcSwap::from_pointee(settings.demand.clone()),
+            settings: ArcSwap::from_pointee(settings.clone()),
             files: DemandFiles::default(),
             flows: Arc::new(Flows::new(settings)),
         }
@@ -54,10 +54,10 @@ impl Demand {
 
     /// Keeps the templates, and the window unless its length or a sampling rate changes. Files must be loaded again.
     pub fn reconfigure(&self, settings: &Settings) {
-        let old = self.settings.swap(Arc::new(settings.demand.clone()));
+        let old = self.settings.swap(Arc::new(settings.clone()));
         if settings.demand.files.is_empty() {
             self.files.clear();
-        } else if old.files != settings.demand.files {
+        } else if old.demand.files != settings.demand.files {
             self.files.expect_change();
         }
         self.flows.reconfigure(settings);
@@ -102,13 +102,13 @@ impl Demand {
     pub fn status(&self, now: Instant) -> DemandStatus {
         let settings = self.settings.load();
         let mut status = DemandStatus::default();
-        let files_have_traffic = self.files.report(&settings, now, &mut status);
+        let files_have_traffic = self.files.report(&settings.demand, now, &mut status);
         let files_are_doubted = !status.doubts.is_empty();
         let no_flows = self.flows.report(now, &mut status);
         // Files that have not been read, or have just collapsed, explain the lack of traffic themselves.
         if let Some(no_flows) = no_flows.filter(|_| !files_have_traffic && !files_are_doubted) {
             let no_rates = Doubt::new(DoubtCause::NoDemand, "every rate in the demand files is zero");
-            status.doubts.push(if settings.flow_listen.is_empty() { no_rates } else { no_flows });
+            status.doubts.push(if settings.demand.flow_listen.is_empty() { no_rates } else { no_flows });
         }
         status.doubts.sort_by_key(|doubt| doubt.cause);
         status
@@ -117,7 +117,7 @@ impl Demand {
     /// Blocks.
     pub fn snapshot(&self, now: Instant) -> DemandSnapshot {
         let mut snapshot = self.flows.snapshot(now);
-        snapshot.rates.extend_from_slice(&self.files.believed(&self.settings.load(), now).rates);
+        snapshot.rates.extend_from_slice(&self.files.believed(&self.settings.load().demand, now).rates);
         snapshot.rates = files::add_up(snapshot.rates);
         snapshot.observed.sort_unstable();
         snapshot

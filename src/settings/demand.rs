@@ -13,6 +13,8 @@ use super::error::{SettingsFault, ensure};
 use super::{Settings, values};
 
 const DEFAULT_FLOW_WINDOW: Duration = Duration::from_secs(300);
+/// Demand of this many times all links' capacity is a fault of units or sampling, not traffic.
+const IMPLAUSIBLE_LOAD: f64 = 10.0;
 
 /// The `[demand]` section.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -158,6 +160,14 @@ impl DemandSettings {
 }
 
 impl Settings {
+    pub fn most_plausible_bps(&self) -> f64 {
+        self.links.iter().map(|link| link.capacity.0).sum::<f64>() * IMPLAUSIBLE_LOAD
+    }
+
+    pub fn is_plausible_demand(&self, total_bps: f64) -> bool {
+        total_bps <= self.most_plausible_bps()
+    }
+
     /// The exporters that links and `[[demand.exporters]]` name, with repeats.
     pub fn named_exporters(&self) -> impl Iterator<Item = IpAddr> {
         let of_links = self.links.iter().filter_map(|link| link.exporter);

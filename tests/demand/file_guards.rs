@@ -75,7 +75,9 @@ fn a_file_goes_stale_only_if_a_maximum_age_is_set() {
 #[test]
 fn a_large_change_is_followed_and_a_collapse_is_held_for_a_time() {
     let folder = Folder::new("");
-    for (bps, doubt) in [(1e9, None), (50e9, None), (8e9, None), (1e6, Some("collapse")), (2e6, Some("collapse"))] {
+    for (bps, doubt) in
+        [(1e15, None), (1e9, None), (50e9, None), (8e9, None), (1e6, Some("collapse")), (2e6, Some("collapse"))]
+    {
         folder.load_rate(bps);
         assert_eq!(folder.doubt_after(0), doubt, "{bps}");
     }

@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use evenkeel::internals::demand::{Demand, DemandStatus, encode};
 
+use crate::programs::wait::wait_for_state;
 use crate::support::{Border, assert_near, flow};
-use crate::wait::wait_for_state;
 use crate::wire::*;
 
 fn until(demand: &Demand, holds: impl Fn(&DemandStatus) -> bool) {

@@ -14,7 +14,5 @@ mod pmacct;
 #[path = "../support/mod.rs"]
 mod programs;
 mod support;
-#[path = "../support/wait.rs"]
-mod wait;
 mod window;
 mod wire;

@@ -247,3 +247,11 @@ fn the_traffic_of_a_router_that_dies_is_neither_lost_nor_counted_twice() {
         }
     }
 }
+
+#[test]
+fn a_fall_from_an_absurd_total_is_no_collapse() {
+    let mut border = Border::new("window = '20s'", ["", ""]);
+    border.steady(30, &[flow("10.1.0.1", 1e12, 1)]);
+    border.steady(10, &[flow("10.1.0.1", 1e9, 1)]);
+    assert_eq!((border.doubt(), border.rate(ONE)), (None, 1e9));
+}

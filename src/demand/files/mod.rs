@@ -33,7 +33,7 @@ use error::RefusalCause;
 pub use read::FileDemand;
 
 use super::status::{DemandStatus, Doubt, DoubtCause, spoken};
-use crate::settings::DemandSettings;
+use crate::settings::{DemandSettings, Settings};
 
 #[derive(Default)]
 pub(super) struct DemandFiles(Mutex<LoadedFiles>);
@@ -59,7 +59,8 @@ struct Collapse {
 }
 
 impl DemandFiles {
-    pub fn load(&self, files: &[PathBuf], settings: &DemandSettings) -> Result<(), DemandError> {
+    pub fn load(&self, files: &[PathBuf], all_settings: &Settings) -> Result<(), DemandError> {
+        let settings = &all_settings.demand;
         let previous = self.latest();
         let read = match settings.files.first() {
             Some(pattern) if files.is_empty() => {
@@ -74,7 +75,9 @@ impl DemandFiles {
         let (now, total_bps) = (Instant::now(), demand.total_bps());
         let standing = self.0.lock().collapse(settings, now).cloned();
         let (usual, since) = standing.map_or((previous, now), |collapse| (collapse.usual, collapse.since));
-        let loss = shrinkage::loss(&usual, &demand, settings.collapse_share);
+        // A fall from an absurd total is a correction.
+        let loss = shrinkage::loss(&usual, &demand, settings.collapse_share)
+            .filter(|_| all_settings.is_plausible_demand(usual.total_bps()));
         let mut state = self.0.lock();
         let is_expected = std::mem::take(&mut state.expects_change);
         state.collapse = loss.filter(|_| !is_expected).map(|loss| Collapse { usual, since, loss });

@@ -71,7 +71,7 @@ impl Gauges {
 
     /// Closes the slots that are over. Returns `false` if the run has ended, and the window must begin again: its
     /// traffic has all aged out, or a collapse is over or believed.
-    pub fn advance(&mut self, now: Instant, settings: &DemandSettings) -> bool {
+    pub fn advance(&mut self, now: Instant, settings: &DemandSettings, most_plausible_bps: f64) -> bool {
         while self.current < self.clock.at(now) as u64 {
             let closing = self.current;
             self.current += 1;
@@ -85,7 +85,9 @@ impl Gauges {
                 }
                 None => {
                     self.collapse = self.collapsed_from(settings.collapse_share).map(|usual| (usual, self.current));
-                    self.collapse.is_none() && self.total.is_idle()
+                    // A fall from an absurd total is a correction.
+                    self.collapse
+                        .map_or_else(|| self.total.is_idle(), |(usual, _)| self.clock.bps(usual) > most_plausible_bps)
                 }
             };
             if ended {

@@ -68,7 +68,7 @@ impl Intake {
 
     /// The current run of flows, brought up to `now`.
     pub fn gauges(&mut self, now: Instant) -> Option<&Gauges> {
-        self.gauges.take_if(|gauges| !gauges.advance(now, &self.settings));
+        self.gauges.take_if(|gauges| !gauges.advance(now, &self.settings, self.rules.most_plausible_bps));
         self.gauges.as_ref()
     }
 

@@ -55,6 +55,7 @@ pub(super) struct LinkPlace {
 
 pub(super) struct FlowRules {
     pub links: Vec<LinkPlace>,
+    pub most_plausible_bps: f64,
     allowed: Vec<IpNet>,
     internal: Option<PrefixIndex>,
     named: HashMap<IpAddr, ExporterRules>,
@@ -83,6 +84,7 @@ impl FlowRules {
         let internal = Some(&demand.internal_prefixes).filter(|prefixes| !prefixes.is_empty());
         FlowRules {
             links: settings.links.iter().map(place).collect(),
+            most_plausible_bps: settings.most_plausible_bps(),
             allowed: demand.flow_allow.clone(),
             internal: internal.map(|prefixes| PrefixIndex::new(prefixes.clone())),
             named: settings

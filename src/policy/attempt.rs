@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::Publication;
+use super::birdc::{BirdHistory, Birdc};
 use super::command::{Runner, Stopping, quote};
 use super::file::{PolicyFile, receipt};
 use super::formats::{frr, openbgpd};
@@ -105,12 +106,12 @@ impl Attempt {
         Ok(drifted)
     }
 
-    pub async fn publish(&self, stopping: &Stopping) -> Result<(), PublishFailure> {
+    pub async fn publish(&self, stopping: &Stopping, bird: &mut BirdHistory) -> Result<(), PublishFailure> {
         if !self.has_commands() {
             let contents = self.contents.clone();
             return self.on_disk(move |file| file.write(&contents).and_then(|()| file.remove_receipt())).await;
         }
-        if let Err(mut failure) = self.trial(&Runner { policy: &self.target.settings, stopping }).await {
+        if let Err(mut failure) = self.trial(&Runner { policy: &self.target.settings, stopping }, bird).await {
             if let Err(undoing) = self.on_disk(|file| file.undo()).await {
                 failure.message += &format!("; the previous file could not be restored: {}", undoing.message);
             }
@@ -120,7 +121,7 @@ impl Attempt {
         self.on_disk(move |file| file.commit().and_then(|()| file.write_receipt(&receipt))).await
     }
 
-    async fn trial(&self, runner: &Runner<'_>) -> Result<(), PublishFailure> {
+    async fn trial(&self, runner: &Runner<'_>, bird: &mut BirdHistory) -> Result<(), PublishFailure> {
         let policy = &self.target.settings;
         if !self.is_written {
             let contents = self.contents.clone();
@@ -130,8 +131,16 @@ impl Attempt {
             runner.run(check, Some(&policy.path)).await.map_err(|message| Stage::Check.failed(message))?;
         }
         let Some(apply) = &policy.apply else { return Ok(()) };
+        let birdc = Birdc::recognise(apply);
+        let keep_down = match &birdc {
+            Some(birdc) => birdc.protocols_to_keep_down(runner, bird).await.map_err(|why| Stage::Check.failed(why))?,
+            None => Vec::new(),
+        };
         // From here until it succeeds, the router may hold either policy.
         self.on_disk(|file| file.remove_receipt()).await?;
+        if let Some(birdc) = birdc.filter(|_| !keep_down.is_empty()) {
+            return birdc.configure_keeping_down(runner, &keep_down).await.map_err(|why| Stage::Apply.failed(why));
+        }
         if let Some(show) = &policy.show {
             return self.apply_difference(runner, show, apply).await;
         }

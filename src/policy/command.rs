@@ -1,10 +1,12 @@
 //! Running the operator's commands: no shell, bounded time, bounded output, and nothing left behind on a timeout.
 
 use std::fs::File;
+use std::io::{self, Seek, Write};
 use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
+use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio::process::Command;
@@ -36,8 +38,18 @@ pub struct Runner<'a> {
 impl Runner<'_> {
     /// Runs `line` with `file` as its `{path}` and its standard input, and returns its standard output.
     pub async fn run(&self, line: &CommandLine, file: Option<&Path>) -> Result<String, String> {
+        let input = file.map_or(Ok(Stdio::null()), |file| File::open(file).map(Stdio::from));
+        self.run_with(line, file.unwrap_or(&self.policy.path), input).await
+    }
+
+    /// Runs `line` with `text` as its standard input, and returns its standard output.
+    pub async fn converse(&self, line: &CommandLine, text: &str) -> Result<String, String> {
+        self.run_with(line, &self.policy.path, in_memory(text).map(Stdio::from)).await
+    }
+
+    async fn run_with(&self, line: &CommandLine, path: &Path, input: io::Result<Stdio>) -> Result<String, String> {
         let name = printable(&line.program);
-        let spawned = self.command(line, file).and_then(|mut command| command.spawn());
+        let spawned = input.and_then(|input| self.command(line, path).stdin(input).spawn());
         let mut child = spawned.map_err(|error| format!("cannot run `{name}`: {error}"))?;
         let mut group = ProcessGroup(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)));
         let (mut output, mut errors) = (Vec::new(), Vec::new());
@@ -78,20 +90,19 @@ impl Runner<'_> {
         }
     }
 
-    fn command(&self, line: &CommandLine, file: Option<&Path>) -> std::io::Result<Command> {
+    fn command(&self, line: &CommandLine, path: &Path) -> Command {
         let directory = &self.policy.directory;
         let program = if line.program.contains('/') { directory.join(&line.program) } else { (&line.program).into() };
-        let path = file.unwrap_or(&self.policy.path).to_string_lossy();
+        let path = path.to_string_lossy();
         let mut command = Command::new(program);
         command
             .args(line.arguments.iter().map(|argument| argument.replace("{path}", &path)))
             .current_dir(directory)
             .env_remove("NOTIFY_SOCKET")
-            .stdin(file.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .process_group(0);
-        Ok(command)
+        command
     }
 
     async fn out_of_time(&self) -> String {
@@ -104,6 +115,14 @@ impl Runner<'_> {
             Err(_) => format!("timed out after {}", humantime::format_duration(self.policy.timeout)),
         }
     }
+}
+
+/// A file that needs no disk, ready to be read.
+fn in_memory(text: &str) -> io::Result<File> {
+    let mut file = File::from(memfd_create("input", MemfdFlags::CLOEXEC)?);
+    file.write_all(text.as_bytes())?;
+    file.rewind()?;
+    Ok(file)
 }
 
 /// The process group of a command that has not ended. Dropping it kills the group.

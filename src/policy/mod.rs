@@ -4,13 +4,15 @@
 //! decides when to act; an [`attempt`] writes, checks and applies, and undoes its write if either command fails.
 
 mod attempt;
+mod birdc;
 mod command;
 mod file;
 mod formats;
 mod layout;
 mod publisher;
+mod saving;
 mod target;
 mod worker;
 
 pub use publisher::{Publication, Publisher, TargetStatus};
-pub use target::check_targets;
+pub use target::{check_targets, policy_warnings};

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::attempt::Stage;
-use super::target::Target;
+use super::target::{Target, policy_warnings};
 use super::worker::{Assignment, Progress, Worker};
 use crate::model::{FormerLink, Rankings};
 use crate::settings::{LinkSettings, Settings};
@@ -57,6 +57,8 @@ pub struct TargetStatus {
     pub applies: bool,
     /// Why the last attempt failed, until one succeeds.
     pub error: Option<String>,
+    /// Why a restart of the router would lose what it holds.
+    pub unsaved: Option<String>,
     pub published: u64,
     /// Failed attempts by stage.
     pub failures: BTreeMap<&'static str, u64>,
@@ -133,6 +135,7 @@ impl Publisher {
     /// Changes to these targets and links, without waiting out any back-off. A `publication` replaces the last one in
     /// the same step, so that rankings are never rendered with link names that they were not made for.
     pub fn reconfigure(&self, settings: &Settings, publication: Option<Publication>) {
+        policy_warnings(settings).iter().for_each(|warning| tracing::warn!("{warning}"));
         let targets: Vec<_> = settings.policies.iter().map(|policy| Arc::new(Target::new(policy, settings))).collect();
         let mut state = self.state.lock();
         let publication = publication.or_else(|| state.latest.take());

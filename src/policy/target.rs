@@ -1,9 +1,11 @@
 //! One `[[policies]]` entry, with all that it takes to render its file.
 
 use super::Publication;
+use super::birdc::Birdc;
 use super::formats::template::Template;
 use super::formats::{bird, frr, json, openbgpd};
 use super::layout::Layout;
+use super::saving::lacks_save_command;
 use crate::model::{FormerLink, Rankings};
 use crate::settings::{LinkSettings, PlannerSettings, PolicyFormat, PolicySettings, Settings};
 
@@ -85,4 +87,22 @@ pub fn check_targets(settings: &Settings) -> Result<(), String> {
         }
         Target::new(policy, settings).rehearse().map_err(|error| format!("policies[{position}].template: {error}"))
     })
+}
+
+/// What is valid in `[[policies]]`, but can hurt a router.
+pub fn policy_warnings(settings: &Settings) -> Vec<String> {
+    let warning = |(position, policy): (usize, &PolicySettings)| {
+        let hides_birdc = policy.apply.as_ref().is_some_and(|apply| Birdc::recognise(apply).is_none());
+        if lacks_save_command(policy) {
+            Some(format!("policies[{position}].save: it is missing, so FRR loses the policy whenever bgpd restarts"))
+        } else if policy.format == PolicyFormat::Bird && hides_birdc {
+            Some(format!(
+                "policies[{position}].apply: it is not a plain `birdc configure`, so it must itself keep disabled \
+                 sessions down and spare a pending `configure timeout`"
+            ))
+        } else {
+            None
+        }
+    };
+    settings.policies.iter().enumerate().filter_map(warning).collect()
 }

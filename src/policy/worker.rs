@@ -7,7 +7,9 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
 use super::attempt::{Attempt, PublishFailure, Stage, recover};
-use super::command::Stopping;
+use super::birdc::BirdHistory;
+use super::command::{Runner, Stopping};
+use super::saving::Saving;
 use super::target::Target;
 use super::{Publication, TargetStatus};
 use crate::model::Rankings;
@@ -50,6 +52,8 @@ pub struct Worker {
     last_show: Option<Instant>,
     /// After a failure: the wait that was imposed, and its end.
     back_off: Option<(Duration, Instant)>,
+    bird: BirdHistory,
+    saving: Saving,
 }
 
 /// How a look at the target ended, short of failure.
@@ -61,7 +65,17 @@ enum AttemptOutcome {
 
 impl Worker {
     pub fn new(orders: watch::Receiver<Assignment>, progress: watch::Sender<Progress>, stopping: Stopping) -> Self {
-        Worker { orders, progress, stopping, reapplies_done: 0, last_apply: None, last_show: None, back_off: None }
+        Worker {
+            orders,
+            progress,
+            stopping,
+            reapplies_done: 0,
+            last_apply: None,
+            last_show: None,
+            back_off: None,
+            bird: BirdHistory::default(),
+            saving: Saving::default(),
+        }
     }
 
     pub async fn run(mut self) {
@@ -107,12 +121,18 @@ impl Worker {
             let wait = self.back_off.map_or(FIRST_RETRY, |(wait, _)| LONGEST_RETRY.min(wait * 2));
             (wait, Instant::now() + wait)
         });
+        // New settings may have a new `save` command.
+        if order.changed_serial > tried || matches!(outcome, Ok(AttemptOutcome::Published)) {
+            self.saving.request();
+        }
+        let mut next_save = None;
         if outcome.is_ok() {
             self.reapplies_done = order.reapplies;
+            next_save = self.saving.run_if_due(&Runner { policy: &target.settings, stopping: &self.stopping }).await;
         }
         self.report(&target, order.serial, rankings, outcome);
         let next_show = target.settings.show.as_ref().and(self.last_show).map(|at| at + target.settings.show_interval);
-        self.back_off.map(|(_, retry)| retry).or(next_show)
+        self.back_off.map(|(_, retry)| retry).or(next_show.into_iter().chain(next_save).min())
     }
 
     async fn attempt(
@@ -138,7 +158,7 @@ impl Worker {
         if let Some(due) = due.filter(|due| policy.apply.is_some() && Instant::now() < *due) {
             return Ok(AttemptOutcome::TooSoon(due));
         }
-        let result = attempt.publish(&self.stopping).await;
+        let result = attempt.publish(&self.stopping, &mut self.bird).await;
         if result.as_ref().err().is_none_or(|failure| failure.stage == Stage::Apply) {
             (self.last_apply, self.last_show) = (Some(Instant::now()), Some(Instant::now()));
         }
@@ -163,6 +183,7 @@ impl Worker {
             (*tried, status.current, status.error) = (serial, outcome.is_ok(), error);
             if outcome.is_ok() {
                 status.holds = Some(rankings);
+                status.unsaved = self.saving.shortfall(&target.settings);
             }
             match outcome {
                 Ok(AttemptOutcome::Published) => {

@@ -31,13 +31,16 @@ pub struct PolicySettings {
     /// For `frr`: prints the running configuration, so that `apply` is given only the difference.
     #[serde(default)]
     pub show: Option<CommandLine>,
+    /// Run after each apply, to put the policy into the router's saved configuration. A failure undoes nothing.
+    #[serde(default)]
+    pub save: Option<CommandLine>,
     /// How long each command may run (default 2m).
     #[serde(default = "default_timeout", deserialize_with = "values::duration")]
     pub timeout: Duration,
     /// The least time from one apply to the next (default 10s). The operator's commands do not wait for it.
     #[serde(default = "default_min_interval", deserialize_with = "values::duration")]
     pub min_interval: Duration,
-    /// How often `show` is run to see whether the router still holds the policy (default 30s).
+    /// How often `show` is run to see whether the router still holds the policy, and a failed `save` again (default 30s).
     #[serde(default = "default_show_interval", deserialize_with = "values::duration")]
     pub show_interval: Duration,
     /// Where the commands run: the folder of the settings file.
@@ -121,6 +124,7 @@ impl PolicySettings {
             ensure(self.format == PolicyFormat::Frr, key("show"), "only format = \"frr\" uses it; remove it")?;
             ensure(self.apply.is_some(), key("show"), "it needs an `apply` command to load the difference")?;
         }
+        ensure(self.save.is_none() || self.apply.is_some(), key("save"), "it needs an `apply` command to follow")?;
         for (field, duration) in [("timeout", self.timeout), ("show_interval", self.show_interval)] {
             ensure(duration >= Duration::from_millis(100), key(field), "it must be at least \"100ms\"")?;
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::time::Instant;
 
-use crate::harness::{POLICY_FILE, ROUTER_CONFIG, Router, Setup, wait_until};
+use crate::harness::{LAST_RESORT, POLICY_FILE, ROUTER_CONFIG, Route, Router, Setup, wait_until};
 use crate::publishing::{
     Command, Desk, Plan, commands, hooked, lab_with_routes, marks, numbered_prefix, wait_for_plan,
 };
@@ -120,4 +120,35 @@ fn a_hook_that_sets_no_preference_leaves_its_routes_alone() {
     let plan = |ranking: &[usize]| (0..8).map(|number| (numbered_prefix(number), ranking.to_vec())).collect();
     Desk::new(&lab, Router::Frr, commands(Router::Frr, ROUTER_CONFIG), "").publish(&plan(&[1, 2, 3]));
     wait_for_plan(&lab, 8, &plan(&[1, 2]));
+}
+
+#[test]
+#[ignore = "needs root, BIRD and FRR"]
+fn a_link_whose_preference_is_zero_is_ranked_inside_its_band() {
+    let at_zero = |config: String| config.replace("set local-preference 100", "set local-preference 0");
+    let mut lab = lab_with_routes(Setup { edit_config: at_zero, ..hooked(Router::Frr) }, 2);
+    lab.announce(0, [Route { communities: vec![LAST_RESORT], ..Route::to(numbered_prefix(2)) }]);
+    let mut desk = Desk::new(&lab, Router::Frr, commands(Router::Frr, ROUTER_CONFIG), "");
+    desk.edit_settings(|settings| settings.links.iter_mut().for_each(|link| link.local_pref = 0));
+    desk.publish(&(0..3).map(|number| (numbered_prefix(number), vec![2, 0, 1])).collect());
+    wait_until("the plan", || {
+        let preferences: Vec<u32> = marks(&lab).into_values().map(|(local_pref, _)| local_pref).collect();
+        preferences == [2, 1, 3, 0, 52, 2, 1, 3, 0]
+    });
+}
+
+#[test]
+#[ignore = "needs root, BIRD and FRR"]
+fn bgpd_can_start_from_the_policy_file_and_be_given_the_rest_afterwards() {
+    let mut lab = lab_with_routes(hooked(Router::Frr), 40);
+    let plan = random_plan(&mut fastrand::Rng::with_seed(4), 30);
+    Desk::new(&lab, Router::Frr, Vec::new(), "").publish(&plan);
+    let path = |name: &str| lab.folder().join(name);
+    fs::rename(path(ROUTER_CONFIG), path("generated.conf")).unwrap();
+    fs::copy(path(POLICY_FILE), path(ROUTER_CONFIG)).unwrap();
+    (0..4).for_each(|upstream| lab.set_sessions(upstream, false));
+    lab.restart_router();
+    lab.router.run(&["vtysh", "-d", "bgpd", "-f", "generated.conf"]);
+    (0..4).for_each(|upstream| lab.set_sessions(upstream, true));
+    wait_for_plan(&lab, 40, &plan);
 }

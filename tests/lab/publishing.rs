@@ -87,6 +87,11 @@ impl Desk {
         assert!(status.current, "{status:?}");
     }
 
+    pub fn edit_settings(&mut self, edit: impl FnOnce(&mut Settings)) {
+        edit(&mut self.settings);
+        self.publisher.reconfigure(&self.settings, None);
+    }
+
     /// Publishes under new settings, in which the links have these names. An empty name removes its link.
     pub fn publish_renamed(&self, plan: &Plan, names: [&str; 4], former_links: &[FormerLink]) -> TargetStatus {
         let mut settings = self.settings.clone();

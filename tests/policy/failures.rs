@@ -173,3 +173,24 @@ async fn a_full_disk_leaves_the_old_policy_whole() {
     }
     assert!(publish(&publisher, plan(4)).await.current);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_failed_save_undoes_nothing_and_is_tried_again() {
+    let bench = Bench::new();
+    let commands = script("apply", "cat > router") + &script("save", "[ -e fine ] && cat >> saved");
+    let publisher = bench.start(&policy("frr", "policy", &(commands + "show_interval = '100ms'")));
+    let status = publish(&publisher, plan(1)).await;
+    assert!(status.current && status.unsaved.unwrap().contains("`sh` failed") && bench.holds("policy", 1));
+    bench.write("fine", "");
+    wait_until(|| publisher.status()[0].unsaved.is_none());
+    assert_eq!(publish(&publisher, plan(1)).await.published, 1);
+    assert_eq!(bench.read("saved"), bench.read("policy"));
+}
+
+#[tokio::test]
+async fn a_birdc_that_may_run_nothing_but_configure_still_applies() {
+    let bench = Bench::new();
+    bench.write("birdc", "[ \"$*\" = configure ] && touch configured");
+    let publisher = bench.start(&policy("bird", "policy", "apply = ['sh', 'birdc', 'configure']"));
+    assert!(publish(&publisher, plan(1)).await.current && bench.path("configured").exists());
+}

@@ -1,6 +1,6 @@
 //! Mistakes in `[[policies]]`.
 
-use evenkeel::internals::policy::check_targets;
+use evenkeel::internals::policy::{check_targets, policy_warnings};
 
 use crate::bench::{Bench, policy};
 
@@ -27,10 +27,25 @@ fn each_mistake_names_its_key_and_its_fix() {
         (policy("template", "p", ""), "policies[0].template: it is missing"),
         (policy("bird", "p", "show = ['a']\napply = ['b']"), "only format = \"frr\""),
         (policy("frr", "p", "show = ['a']"), "it needs an `apply`"),
+        (policy("frr", "p", "save = ['a']"), "policies[0].save: it needs an `apply`"),
     ] {
         let error = bench.settings(&policies).unwrap_err().to_string();
         assert!(error.contains(words), "{policies}: {error}");
     }
     let folder = bench.settings(&policy("bird", "out", "")).unwrap();
     assert!(check_targets(&folder).unwrap_err().contains("is a folder"));
+}
+
+#[test]
+fn commands_that_can_hurt_a_router_get_a_warning() {
+    let policies = [
+        policy("frr", "a", ""),
+        policy("frr", "b", "apply = ['vtysh']"),
+        policy("frr", "c", "apply = ['vtysh']\nsave = ['true']"),
+        policy("bird", "d", "apply = ['birdc', 'configure']"),
+        policy("bird", "e", "apply = ['./reload']"),
+    ];
+    let warnings = policy_warnings(&Bench::new().settings(&policies.concat()).unwrap());
+    let keys: Vec<_> = warnings.iter().filter_map(|warning| warning.split(':').next()).collect();
+    assert_eq!(keys, ["policies[1].save", "policies[4].apply"]);
 }

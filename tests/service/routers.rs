@@ -83,12 +83,27 @@ fn frr_is_read_and_changed_through_vtysh() {
     let machine = Machine::boot();
     machine.run("sed -i s/^bgpd=no/bgpd=yes/ /etc/frr/daemons");
     machine.run("systemd-tmpfiles --create frr.conf; systemctl start frr");
-    machine.configure("/srv", &documented_policy("frr"));
+    machine.configure("/srv", &(documented_policy("frr") + "show_interval = '2s'\n"));
     is_refused_without_the_drop_in(&machine);
 
     install_drop_in(&machine, "frr");
     let is_steered = "vtysh -d bgpd -c 'show running-config' | grep -q 'prefix-list evenkeel.* permit 10.0.'";
-    steers_and_goes_neutral(&machine, is_steered, "frrvty");
+    steers_and_goes_neutral(&machine, is_steered, "frrvty,frr");
+
+    // The policy is saved only once the operator's own changes are.
+    let saved_rankings = "grep -c 'prefix-list evenkeel.* permit 10.0.' /etc/frr/frr.conf || true";
+    machine.run("vtysh -c 'write memory'; evenkeel neutral");
+    assert_eq!(machine.run(saved_rankings), "0");
+    machine.run("vtysh -c configure -c 'ip prefix-list unfinished permit any'; evenkeel resume");
+    machine.wait(is_steered);
+    machine.run("systemctl restart evenkeel");
+    machine.wait("journalctl _PID=$(systemctl show evenkeel --value -p MainPID) | grep -q 'in more than the policy'");
+    assert_eq!(machine.run(saved_rankings), "0");
+    machine.run("vtysh -c configure -c 'no ip prefix-list unfinished'");
+    machine.wait(&format!("[ $({saved_rankings}) -gt 0 ]"));
+
+    machine.run("systemctl stop evenkeel; systemctl restart frr");
+    machine.wait(is_steered);
 }
 
 #[test]

@@ -25,6 +25,7 @@ const PASS_CLAUSE: u32 = 65535;
 /// The last entry of each prefix list. A list without entries can match everything.
 const GUARD_ENTRY: u32 = u32::MAX;
 const GUARD: &str = "deny any";
+const NO_PREFERENCE: &str = "match local-preference 0";
 const OUR_COMMUNITIES: &str = "evenkeel-own";
 const GRACEFUL_SHUTDOWN: &str = "evenkeel-graceful-shutdown";
 
@@ -134,8 +135,8 @@ impl Config {
         clause(SCRUB_CLAUSE, scrub_lines());
         clause(20, vec![format!("match community {GRACEFUL_SHUTDOWN}")]);
         if link.local_pref != 0 {
-            // A preference that the caller never set counts as 0 here, and adding to it would take 100 down to 3.
-            clause(30, vec!["match local-preference 0".to_owned()]);
+            // Adding to a preference of 0, or to one that the caller never set, gives 3 in old FRR and 103 in new.
+            clause(30, vec![NO_PREFERENCE.to_owned()]);
         }
         // A renamed link shares its successor's lists, since FRR is slow to load them.
         let lists_of = link.successor.unwrap_or(link.name);
@@ -143,6 +144,12 @@ impl Config {
             for (family, version) in Family::ALL.into_iter().zip([4, 6]) {
                 let list = PrefixList { rank: rank.rank, link: lists_of.to_owned(), family };
                 let tag = format!("set large-community {} additive", rank.community);
+                if link.local_pref == 0 {
+                    // Newer FRR adds to its default of 100 where the preference is 0, so there it is assigned.
+                    let assign = format!("set local-preference {}", rank.addition);
+                    let lines = vec![list.condition(), NO_PREFERENCE.to_owned(), tag.clone(), assign];
+                    clause(hundreds * 100 + version - 1, lines);
+                }
                 clause(
                     hundreds * 100 + version,
                     vec![list.condition(), tag, format!("set local-preference +{}", rank.addition)],

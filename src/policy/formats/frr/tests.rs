@@ -201,3 +201,24 @@ fn a_renamed_link_steers_as_before_at_every_line_of_the_change_and_of_the_change
         }
     }
 }
+
+#[test]
+fn nothing_is_added_to_a_preference_of_zero_since_releases_of_frr_disagree_on_the_sum() {
+    for local_pref in [0, 100] {
+        let mut settings = settings(&["a"]);
+        settings.links[0].local_pref = local_pref;
+        let config = Config::parse(&policy(&settings, &Rankings::new()));
+        let mut shielded = Vec::new();
+        for clause in config.clauses.values() {
+            let list = clause.split_at_list().0;
+            if clause.lines.iter().any(|line| line == NO_PREFERENCE) {
+                shielded.push(list);
+            }
+            if clause.lines.iter().any(|line| line.starts_with("set local-preference +")) {
+                assert!(!clause.lines.iter().any(|line| line == NO_PREFERENCE));
+                assert!(shielded.contains(&None) || shielded.contains(&list), "{clause:?}");
+            }
+        }
+        assert_eq!(shielded.len(), if local_pref == 0 { 6 } else { 1 });
+    }
+}

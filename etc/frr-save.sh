@@ -25,6 +25,15 @@ if [ "$(printf '%s\n' "$running" | without_ours)" != "$(printf '%s\n' "$saved" |
   echo "FRR differs from $file in more than the policy; undo that, or run 'write memory' yourself" >&2
   exit 1
 fi
+
+# FRR loads long lists so slowly that watchfrr would cut the next start off halfway.
+entries=$(printf '%s\n' "$running" | grep -c ' prefix-list evenkeel-.* permit ') || true
+daemons=$(dirname "$file")/daemons
+if [ "$entries" -gt 2000 ] && ! grep -Eq '^watchfrr_options=.*(-T|--restart-timeout)' "$daemons"; then
+  echo "$entries list entries take long to load; set watchfrr_options=\"-T 300\" in $daemons and reload FRR" >&2
+  exit 1
+fi
+
 vtysh -c 'write memory'
 if [ "$(content <"$file")" != "$running" ]; then
   echo "'write memory' did not leave the running configuration in $file" >&2

@@ -136,19 +136,3 @@ fn a_link_whose_preference_is_zero_is_ranked_inside_its_band() {
         preferences == [2, 1, 3, 0, 52, 2, 1, 3, 0]
     });
 }
-
-#[test]
-#[ignore = "needs root, BIRD and FRR"]
-fn bgpd_can_start_from_the_policy_file_and_be_given_the_rest_afterwards() {
-    let mut lab = lab_with_routes(hooked(Router::Frr), 40);
-    let plan = random_plan(&mut fastrand::Rng::with_seed(4), 30);
-    Desk::new(&lab, Router::Frr, Vec::new(), "").publish(&plan);
-    let path = |name: &str| lab.folder().join(name);
-    fs::rename(path(ROUTER_CONFIG), path("generated.conf")).unwrap();
-    fs::copy(path(POLICY_FILE), path(ROUTER_CONFIG)).unwrap();
-    (0..4).for_each(|upstream| lab.set_sessions(upstream, false));
-    lab.restart_router();
-    lab.router.run(&["vtysh", "-d", "bgpd", "-f", "generated.conf"]);
-    (0..4).for_each(|upstream| lab.set_sessions(upstream, true));
-    wait_for_plan(&lab, 40, &plan);
-}

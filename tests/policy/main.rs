@@ -6,6 +6,7 @@ mod bench;
 mod failures;
 mod formats;
 mod former_links;
+mod frr_save;
 mod publishing;
 mod settings;
 #[path = "../support/wait.rs"]

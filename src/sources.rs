@@ -6,32 +6,56 @@ use std::path::{Path, PathBuf};
 /// Far more than a router's dumps and a day of update files.
 const MAX_FILES: usize = 10_000;
 
+/// What some patterns match now.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Matches {
+    /// Every matching file, once.
+    pub files: Vec<PathBuf>,
+    /// The patterns that gave no files, each with its error.
+    pub failed: Vec<(PathBuf, String)>,
+}
+
+impl Matches {
+    pub fn of(patterns: &[PathBuf]) -> Matches {
+        let (mut matches, mut seen) = (Matches::default(), BTreeSet::new());
+        for pattern in patterns {
+            let unseen = matching(pattern).and_then(|mut files| {
+                // `latest` is often a link to a file that the same glob matches.
+                files.retain(|path| seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())));
+                check_count(matches.files.len() + files.len()).map(|()| files)
+            });
+            match unseen {
+                Ok(files) => matches.files.extend(files),
+                Err(cause) => matches.failed.push((pattern.clone(), format!("{}: {cause}", pattern.display()))),
+            }
+        }
+        matches
+    }
+
+    /// The files, or the first error.
+    pub fn whole(self) -> Result<Vec<PathBuf>, String> {
+        self.failed.into_iter().next().map_or(Ok(self.files), |(_, error)| Err(error))
+    }
+}
+
 /// Every matching file, once. A pattern that matches none is an error: its data would be missing from the plan.
 pub fn expand(patterns: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
+    Matches::of(patterns).whole()
+}
+
+fn matching(pattern: &Path) -> Result<Vec<PathBuf>, String> {
     // As in a shell, so that `*` does not pick up a writer's hidden draft.
     let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    let (mut files, mut seen) = (Vec::new(), BTreeSet::new());
-    for pattern in patterns {
-        let refuse = |cause: &dyn std::fmt::Display| format!("{}: {cause}", pattern.display());
-        let mut matched = false;
-        for path in glob::glob_with(&pattern.to_string_lossy(), options).map_err(|error| refuse(&error))? {
-            let path = path.map_err(|error| refuse(&error))?;
-            if path.is_file() {
-                matched = true;
-                // `latest` is often a link to a file that the same glob matches.
-                if seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
-                    files.push(path);
-                }
-            }
-            if files.len() > MAX_FILES {
-                return Err(refuse(&format!("it matches more than the limit of {MAX_FILES} files")));
-            }
-        }
-        if !matched {
-            return Err(refuse(&why_unmatched(pattern)));
-        }
+    let mut files = Vec::new();
+    for path in glob::glob_with(&pattern.to_string_lossy(), options).map_err(|error| error.to_string())? {
+        files.extend(Some(path.map_err(|error| error.to_string())?).filter(|path| path.is_file()));
+        check_count(files.len())?;
     }
-    Ok(files)
+    if files.is_empty() { Err(why_unmatched(pattern)) } else { Ok(files) }
+}
+
+fn check_count(files: usize) -> Result<(), String> {
+    if files > MAX_FILES { Err(format!("it matches more than the limit of {MAX_FILES} files")) } else { Ok(()) }
 }
 
 fn why_unmatched(pattern: &Path) -> String {

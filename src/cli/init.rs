@@ -10,6 +10,7 @@ use serde_json::json;
 use super::{Failure, Format};
 use crate::model::MAX_LINKS;
 use crate::routes::{PeerSurvey, RouteFileSurvey, survey};
+use crate::settings::is_link_local;
 
 #[derive(clap::Args)]
 pub struct InitArgs {
@@ -82,7 +83,11 @@ fn links(peers: &[&PeerSurvey]) -> String {
     // A neighbour's IPv4 and IPv6 sessions have one AS and one BGP identifier.
     let mut links = BTreeMap::<(u32, Ipv4Addr, Option<IpAddr>), PortSessions>::new();
     let mut listed = HashSet::new();
-    for peer in peers.iter().rev().filter(|peer| listed.insert(peer.address)) {
+    for peer in peers
+        .iter()
+        .rev()
+        .filter(|peer| listed.insert((peer.address, is_link_local(&peer.address).then_some(peer.asn))))
+    {
         let link =
             links.entry((peer.asn, peer.bgp_id, peer.bgp_id.is_unspecified().then_some(peer.address))).or_default();
         link.neighbors.insert(0, peer.address);
@@ -95,9 +100,14 @@ fn links(peers: &[&PeerSurvey]) -> String {
     for PortSessions { asn, neighbors, prefixes: [ipv4, ipv6] } in links.iter().take(MAX_LINKS) {
         let number = *bearers.entry(asn).and_modify(|count| *count += 1).or_insert(1);
         let suffix = if number > 1 { format!("-{number}") } else { String::new() };
+        let is_shared = |address: &IpAddr| listed.iter().filter(|(other, _)| other == address).count() > 1;
+        let has_shared_address = neighbors.iter().any(is_shared);
         let neighbors = neighbors.iter().map(|address| format!("\"{address}\"")).collect::<Vec<_>>().join(", ");
         text += &format!("\n[[links]]  # {ipv4} IPv4 and {ipv6} IPv6 prefixes\nname = \"as{asn}{suffix}\"\n");
         text += &format!("capacity = \"10G\"  # a guess\nneighbors = [{neighbors}]\n");
+        if has_shared_address {
+            text += &format!("neighbor_as = {asn}  # another neighbour has the same link-local address\n");
+        }
     }
     if let Some(left_out @ 1..) = links.len().checked_sub(MAX_LINKS) {
         text += &format!("\n# The {left_out} smallest neighbours are left out: the limit is {MAX_LINKS} links.\n");

@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::summary::summary;
 use super::{ConfigArg, Failure, Format};
 use crate::demand::Demand;
+use crate::http::api::percent;
 use crate::model::{Bps, Rankings};
 use crate::planner::{DemandShares, PosedProblem, RoutesAndDemand, ScoredPlan, propose};
 use crate::routes::Routes;
@@ -42,11 +43,15 @@ pub fn run(args: &PlanArgs, format: Format) -> Result<(), Failure> {
     }
     format.print(&PlanWithDemand { plan: &scored.report, demand: *shares }, || {
         let [routed, unrouted, not_egress] = [shares.routed_bps, shares.unrouted_bps, shares.not_egress_bps].map(Bps);
-        format!(
-            "Demand: {routed} over the links, {unrouted} unrouted, {not_egress} not egress.\n{}",
-            summary(&scored.report)
-        )
+        let remark = shares.default_route_remark().map(|remark| remark + "\n").unwrap_or_default();
+        let figures = if shares.has_nothing_to_steer() { worst_cases(&scored.report) } else { summary(&scored.report) };
+        format!("Demand: {routed} over the links, {unrouted} unrouted, {not_egress} not egress.\n{remark}{figures}")
     })
+}
+
+fn worst_cases(report: &PlanReport) -> String {
+    let [default, robust] = [report.summary.default, report.summary.robust].map(|policy| percent(policy.worst.omega));
+    format!("At worst the busiest link reaches {default} with BGP alone, and {robust} with the plan.\n")
 }
 
 /// Reads the settings' dumps and demand files, and plans from scratch.

@@ -24,20 +24,20 @@ fn describe(status: &Status) -> String {
     if let Some(figures) = &status.figures {
         parts[0] +=
             &format!("{} of demand, scored {}.\n", Bps(figures.demand_bps), ago(status.time - figures.scored_at));
-        parts.extend((!figures.exposure.is_empty()).then(|| exposure(&figures.exposure)));
+        parts.extend((!figures.exposure.is_empty()).then(|| exposure(&figures.exposure, figures.nothing_to_steer)));
     }
     parts.extend([links(status), health(status)]);
     parts.join("\n")
 }
 
-fn exposure(kinds: &[Exposure]) -> String {
+fn exposure(kinds: &[Exposure], nothing_to_steer: bool) -> String {
     let rows = kinds.iter().map(|Exposure { failures, scenarios, floor_omega, outcome, actual: worst, .. }| {
         [
             failures.map_or("router or group".to_owned(), |failures| failures.to_string()),
             percent(worst.omega),
             percent(outcome.default.omega),
             percent(outcome.robust.omega),
-            percent(*floor_omega),
+            if nothing_to_steer { "-".to_owned() } else { percent(*floor_omega) },
             format!("{} of {scenarios}", worst.overloaded),
             format!("{} of {scenarios}", worst.stranding),
             worst.worst.join("+"),

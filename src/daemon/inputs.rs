@@ -13,6 +13,7 @@ use crate::demand::Demand;
 use crate::policy::TargetStatus;
 use crate::routes::Routes;
 use crate::settings::Settings;
+use crate::sources::Matches;
 
 /// The end of one attempt to load a source's files.
 pub struct FilesLoaded {
@@ -38,14 +39,15 @@ impl Inputs {
         routes.keep_dump_periods(&settings.state_dir);
         let watch = |kind| {
             let (routes, demand, outbox) = (routes.clone(), demand.clone(), outbox.clone());
-            FileWatch::start(move |files, generation| {
-                let result = files.and_then(|files| {
-                    match kind {
-                        FileKind::Routes => routes.load_dumps(&files).map_err(|error| error.to_string())?,
-                        FileKind::Demand => demand.load_files(&files).map_err(|error| error.to_string())?,
+            FileWatch::start(move |matches, generation| {
+                let count = matches.files.len();
+                let result = match kind {
+                    FileKind::Routes => load_dumps(&routes, matches),
+                    FileKind::Demand => {
+                        matches.whole().and_then(|files| demand.load_files(&files).map_err(|error| error.to_string()))
                     }
-                    Ok(files.len())
-                });
+                };
+                let result = result.map(|()| count);
                 let _ = outbox.send(Mail::Files(FilesLoaded { kind, generation, result }));
             })
         };
@@ -113,4 +115,11 @@ impl Inputs {
             CycleInputs { taken_at, routes, demand: snapshot, doubts }
         }
     }
+}
+
+/// A pattern that matches nothing counts as a missing file, which holds back only the router that it belonged to.
+fn load_dumps(routes: &Routes, matches: Matches) -> Result<(), String> {
+    let missing = matches.failed.iter().map(|(pattern, _)| pattern);
+    let loaded = routes.load_dumps(&Vec::from_iter(matches.files.iter().chain(missing).cloned()));
+    matches.whole().and(loaded.map_err(|error| error.to_string()))
 }

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{EventKind, RecursiveMode, Watcher};
 
-use crate::sources;
+use crate::sources::Matches;
 
 /// How long the files must stay unchanged before they are read.
 const QUIET: Duration = Duration::from_millis(250);
@@ -31,8 +31,8 @@ enum WatchMessage {
 pub struct FileWatch(Sender<WatchMessage>);
 
 impl FileWatch {
-    /// `load` gets the matching files, or why there are none, and the generation of the patterns.
-    pub fn start(load: impl FnMut(Result<Vec<PathBuf>, String>, u64) + Send + 'static) -> std::io::Result<FileWatch> {
+    /// `load` gets what the patterns match, and their generation.
+    pub fn start(load: impl FnMut(Matches, u64) + Send + 'static) -> std::io::Result<FileWatch> {
         let (sender, inbox) = mpsc::channel();
         let notifications = sender.clone();
         let notifier = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
@@ -67,7 +67,12 @@ impl Drop for FileWatch {
     }
 }
 
-type Fingerprint = Result<Vec<(PathBuf, Option<[i64; 4]>)>, String>;
+#[derive(Clone, PartialEq)]
+struct Fingerprint {
+    matches: Matches,
+    /// Each file's inode, size and time of change.
+    identities: Vec<Option<[i64; 4]>>,
+}
 
 struct Watching {
     inbox: Receiver<WatchMessage>,
@@ -80,7 +85,7 @@ struct Watching {
 }
 
 impl Watching {
-    fn run(mut self, mut load: impl FnMut(Result<Vec<PathBuf>, String>, u64)) -> Option<()> {
+    fn run(mut self, mut load: impl FnMut(Matches, u64)) -> Option<()> {
         let mut loaded = None;
         loop {
             self.receive(POLL)?;
@@ -89,7 +94,7 @@ impl Watching {
             while loaded.as_ref().is_some_and(|(before, _)| *before != seen) && started.elapsed() < LONGEST_WAIT {
                 self.pause(QUIET)?;
                 let earlier = std::mem::replace(&mut seen, self.look());
-                if earlier == seen && !seen.iter().flatten().any(|(path, _)| self.being_written.contains(path)) {
+                if earlier == seen && !seen.matches.files.iter().any(|path| self.being_written.contains(path)) {
                     break;
                 }
             }
@@ -97,7 +102,7 @@ impl Watching {
             let Some(generation) = self.generation else { continue };
             let current = Some((seen.clone(), generation));
             if loaded != current {
-                load(seen.map(|files| files.into_iter().map(|(path, _)| path).collect()), generation);
+                load(seen.matches, generation);
                 loaded = current;
             }
             // A busy neighbour in the directory, such as a log, must not keep this thread spinning.
@@ -135,8 +140,8 @@ impl Watching {
     }
 
     fn look(&mut self) -> Fingerprint {
-        let files = sources::expand(&self.patterns);
-        let parents = self.patterns.iter().chain(files.iter().flatten()).filter_map(|path| path.parent());
+        let matches = Matches::of(&self.patterns);
+        let parents = self.patterns.iter().chain(&matches.files).filter_map(|path| path.parent());
         let directories: BTreeSet<PathBuf> = parents.filter(|parent| parent.is_dir()).map(Path::to_owned).collect();
         if let Some(notifier) = &mut self.notifier {
             // Polling covers a directory that cannot be watched.
@@ -148,7 +153,8 @@ impl Watching {
         self.directories = directories;
         let identity =
             |file: std::fs::Metadata| [file.ino() as i64, file.size() as i64, file.ctime(), file.ctime_nsec()];
-        Ok(files?.into_iter().map(|path| (path.clone(), path.metadata().ok().map(identity))).collect())
+        let identities = matches.files.iter().map(|path| path.metadata().ok().map(identity)).collect();
+        Fingerprint { matches, identities }
     }
 }
 
@@ -163,8 +169,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("later/demand.csv");
         let (sender, loads) = mpsc::channel();
-        let watch = FileWatch::start(move |files, _| {
-            let _ = sender.send(files.ok().and_then(|files| std::fs::read_to_string(&files[0]).ok()));
+        let watch = FileWatch::start(move |matches, _| {
+            let _ = sender.send(matches.whole().ok().and_then(|files| std::fs::read_to_string(&files[0]).ok()));
         });
         let watch = watch.unwrap();
         let next = || loads.recv_timeout(Duration::from_secs(60)).unwrap();

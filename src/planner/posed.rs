@@ -39,6 +39,25 @@ pub struct DemandShares {
     pub unrouted_bps: f64,
     /// Its best route is through a neighbour on no link.
     pub not_egress_bps: f64,
+    /// The part of `routed_bps` that only a default route covers.
+    pub default_route_bps: f64,
+}
+
+impl DemandShares {
+    /// Nearly all traffic follows a default route, so the floor, which splits routes at will, means nothing.
+    pub fn has_nothing_to_steer(&self) -> bool {
+        self.default_route_bps > 0.99 * self.routed_bps
+    }
+
+    /// What to tell the operator if default routes carry most of the traffic.
+    pub fn default_route_remark(&self) -> Option<String> {
+        let what = match self.default_route_bps / self.routed_bps {
+            _ if self.has_nothing_to_steer() => "There is nothing to steer: the traffic".to_owned(),
+            share if share > 0.5 => format!("{:.0}% of the traffic", share * 100.0),
+            _ => return None,
+        };
+        Some(format!("{what} follows a default route, which moves only as a whole. Ask your transits for more routes."))
+    }
 }
 
 /// A problem, with what it was made from. Its links are the usable ones only, so their ids are not the settings'.
@@ -170,6 +189,9 @@ impl EgressRoutes {
             } else if decision.offers.is_empty() {
                 *cover.map_or(&mut egress.shares.unrouted_bps, |cover| &mut demand[cover.index()]) += rate;
             } else {
+                if prefix.prefix_len() == 0 {
+                    egress.shares.default_route_bps += rate;
+                }
                 egress.marked.extend(decision.offers.iter().any(|offer| offer.addition > Some(0)).then_some(prefix));
                 egress.push(prefix, rate, &decision.offers, &routers.marks(&decision.offers));
             }

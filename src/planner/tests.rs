@@ -75,7 +75,10 @@ fn demand_goes_to_the_longest_route_that_covers_all_of_it_and_the_rest_is_report
     let posed = posed(inputs("", &table, &more));
     let demands: Vec<_> = posed.problem.entries().map(|(_, entry)| (entry.prefix, entry.demand)).collect();
     assert_eq!(demands, [(net("10.0.0.0/8"), 8.0), (net("10.1.0.0/16"), 5.0)]);
-    assert_eq!(posed.shares, DemandShares { routed_bps: 13.0, unrouted_bps: 48.0, not_egress_bps: 2.0 });
+    assert_eq!(
+        posed.shares,
+        DemandShares { routed_bps: 13.0, unrouted_bps: 48.0, not_egress_bps: 2.0, default_route_bps: 0.0 }
+    );
 
     let without_a = [posed.usable[0].iter().skip(1).collect(), posed.usable[1]];
     let later = PosedProblem::new(posed.settings.clone(), posed.inputs.clone(), without_a, &Rankings::new()).unwrap();

@@ -56,6 +56,7 @@ pub struct TableOrigin {
     pub link: Option<LinkId>,
     /// For routes that carry none.
     pub local_pref: u32,
+    pub ignores_shutdown: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -68,11 +69,13 @@ pub struct Candidate<'a> {
 pub type Candidates<'a> = SmallVec<[Candidate<'a>; 32]>;
 
 impl<'a> Candidate<'a> {
-    pub fn new(source: &'a TableOrigin, path: Path) -> Candidate<'a> {
+    pub fn new(source: &'a TableOrigin, mut path: Path) -> Candidate<'a> {
+        // A dump does not tell an iBGP neighbour from a route server, but a route server would be on a link.
+        path.internal |= source.link.is_none() && (path.relayed || source.neighbor.internal);
         let assumed = match () {
             () if source.neighbor.address.is_unspecified() => u32::MAX,
             // RFC 8326.
-            () if path.graceful_shutdown => 0,
+            () if path.graceful_shutdown && !source.ignores_shutdown => 0,
             () => source.local_pref,
         };
         // Our policy does not run for other neighbours, so on their routes our community means nothing.

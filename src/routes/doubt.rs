@@ -36,7 +36,11 @@ impl FeedEvidence<'_> {
         for &Attached { feed, holding, link, .. } in self.holdings {
             let Some(link) = link else { continue };
             let (account, family) = (&self.accounts[feed], &mut status.links[link.index()][holding.family.index()]);
-            family.feed_lost |= account.is_lost;
+            family.feed_lost |= account.is_lost || holding.is_unmonitored;
+            if holding.is_unmonitored {
+                let (feed, neighbor) = (&account.status.name, holding.neighbor.address);
+                family.doubt.get_or_insert_with(|| format!("{feed} no longer monitors neighbour {neighbor}"));
+            }
             if family.doubt.is_none() && is_needed[feed] {
                 family.doubt = account.doubt_in_words();
             }
@@ -68,7 +72,11 @@ impl FeedEvidence<'_> {
             is_needed && account.status.loading && (router.is_none() || account.router.is_none())
         };
         let loading_feed = self.accounts.iter().zip(is_needed).find(may_yet_tell).map(|(account, _)| account);
+        let relay = link.neighbors.first().filter(|_| has_table && !link.next_hops.is_empty());
         let doubt = match (own_feed, router) {
+            _ if relay.is_some() => {
+                relay.map(|relay| format!("no dump has a session to {relay}, which relays {}", link.name))
+            }
             (Some(feed), _) => feed.doubt_in_words(),
             (None, Some(name)) if is_awaited => Some(format!("router {name} has not been heard from")),
             (None, _) => (loading_feed.and_then(Account::doubt_in_words))
@@ -76,7 +84,7 @@ impl FeedEvidence<'_> {
         };
         FamilyStatus {
             doubt: doubt.or_else(|| (!has_table).then(|| NO_TABLE.to_owned())),
-            feed_lost: is_awaited || own_feed.is_some_and(|feed| feed.is_lost),
+            feed_lost: is_awaited || relay.is_some() || own_feed.is_some_and(|feed| feed.is_lost),
             witness: self.witness(&RouterIdentity::named(router, self.rules)),
             ..FamilyStatus::default()
         }

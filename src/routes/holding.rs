@@ -3,12 +3,15 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 
+use ipnet::IpNet;
 use serde::Serialize;
 
 use super::FeedStatus;
+use super::bgp::Path;
 use super::table::RouteTable;
 use super::witness::LiveSessions;
 use crate::model::Family;
+use crate::settings::is_link_local;
 
 /// A neighbour's routes before or after the router's import policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -60,9 +63,20 @@ pub struct Neighbor {
     pub router_id: Ipv4Addr,
     /// Known to be in our own AS.
     pub internal: bool,
+    /// It stands for only those of the neighbour's routes that have these next hops.
+    pub next_hops: Option<IpNet>,
 }
 
 impl Neighbor {
+    /// In the global instance, and not known to be internal.
+    pub fn new(address: IpAddr, asn: u32, router_id: Ipv4Addr) -> Neighbor {
+        Neighbor { instance: Instance::default(), address, asn, router_id, internal: false, next_hops: None }
+    }
+
+    /// Several neighbours of one router may have the same link-local address, so there the AS is part of the name.
+    pub fn link_local_as(&self) -> Option<u32> {
+        is_link_local(&self.address).then_some(self.asn)
+    }
     pub fn is_external(&self) -> bool {
         !self.internal && !self.address.is_unspecified()
     }
@@ -71,7 +85,7 @@ impl Neighbor {
 /// Where several feeds tell of one link's neighbour, only those with the highest precedence count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Precedence {
-    /// The router sends nothing of this family over BMP.
+    /// The router sends nothing of this family or neighbour over BMP.
     Unmonitored,
     Dump,
     /// From a BMP connection that is lost or still loading.
@@ -89,6 +103,31 @@ pub struct Holding<'a> {
     pub precedence: Precedence,
     /// A known router fault that its views look like.
     pub symptom: Option<&'static str>,
+    /// Its routes may lack a local preference that the router has given them.
+    pub hides_local_pref: bool,
+    /// The router has stopped telling of it, so the table is its last known one.
+    pub is_unmonitored: bool,
+}
+
+impl<'a> Holding<'a> {
+    /// Up if it has a table, and with nothing amiss.
+    pub fn new(neighbor: Neighbor, family: Family, table: Option<&'a RouteTable>, precedence: Precedence) -> Self {
+        let up = table.is_some();
+        Holding {
+            neighbor,
+            family,
+            up,
+            table,
+            precedence,
+            symptom: None,
+            hides_local_pref: false,
+            is_unmonitored: false,
+        }
+    }
+
+    pub fn paths_in_use(&self) -> impl Iterator<Item = (Path, u32)> {
+        self.table.into_iter().flat_map(RouteTable::paths_in_use)
+    }
 }
 
 /// One router, as one source tells of it.
@@ -103,6 +142,8 @@ pub struct Account<'a> {
     pub holdings: Vec<Holding<'a>>,
     /// The holdings are all that the router has, or had when it was last heard.
     pub is_whole: bool,
+    /// The router does not lower the preference of a graceful-shutdown route.
+    pub ignores_shutdown: bool,
     /// The connection is lost, or the dumps have stopped.
     pub is_lost: bool,
     /// `None` while the feed is not current.

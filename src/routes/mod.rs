@@ -14,6 +14,7 @@ mod holding;
 mod input;
 mod mrt;
 mod notices;
+mod preference;
 mod prefix_counts;
 mod rules;
 #[cfg(feature = "internals")]
@@ -45,7 +46,7 @@ pub use status::{FamilyStatus, FeedStatus, RouteStatus};
 pub use survey::{PeerSurvey, RouteFileSurvey, survey};
 pub use witness::Witness;
 
-use attach::attach;
+use attach::{Attachment, attach, find_internal_neighbors};
 use doubt::FeedEvidence;
 use faults::{Faults, FeedFault};
 use holding::Account;
@@ -66,6 +67,7 @@ pub struct Routes {
     catalogue: Mutex<Arc<Catalogue>>,
     reporting: Mutex<Reporting>,
     feeds: Mutex<Feeds>,
+    preferences: Mutex<preference::LinkPreferences>,
     store: Mutex<PrefixStore>,
     faults: Faults,
 }
@@ -99,6 +101,7 @@ impl Routes {
             catalogue: Mutex::default(),
             reporting: Mutex::default(),
             feeds: Mutex::default(),
+            preferences: Mutex::default(),
             faults: Faults::default(),
         }
     }
@@ -146,7 +149,7 @@ impl Routes {
             let mut feeds = self.feeds.lock();
             let refusal = feeds.refusal.clone();
             let accounts = feeds.advance(now, &rules);
-            let attachment = attach(&accounts, &rules);
+            let attachment = self.attach(&accounts, &rules, now);
             let mut status = RouteStatus::new(&accounts, &attachment, &rules);
             let (holdings, refusal) = (&attachment.holdings, refusal.as_deref());
             sessions.observe(&accounts, &rules, now);
@@ -169,11 +172,18 @@ impl Routes {
         let capture = {
             let mut feeds = self.feeds.lock();
             let accounts = feeds.advance(now, &rules);
-            SnapshotDraft::new(&accounts, &attach(&accounts, &rules).holdings, &self.store.lock(), &rules)
+            let holdings = self.attach(&accounts, &rules, now).holdings;
+            SnapshotDraft::new(&accounts, &holdings, &self.store.lock(), &rules)
         };
         let snapshot = capture.into_snapshot(&mut catalogue);
         self.reclaim_all();
         snapshot
+    }
+
+    fn attach<'a>(&self, accounts: &'a [Account<'a>], rules: &RouteRules, now: Instant) -> Attachment<'a> {
+        let mut attachment = attach(accounts, rules);
+        self.preferences.lock().apply(accounts, &mut attachment, rules, now);
+        attachment
     }
 
     fn reclaim_all(&self) {
@@ -203,6 +213,7 @@ impl Feeds {
     fn accounts<'a>(&'a self, now: Instant, rules: &'a RouteRules) -> Vec<Account<'a>> {
         let dumps = self.dumps.iter().map(|dump| dump.account(now, rules));
         let mut accounts: Vec<_> = self.sessions.accounts(now, rules).chain(dumps).collect();
+        find_internal_neighbors(&mut accounts, rules);
         let mut names = foldhash::HashMap::default();
         for account in &mut accounts {
             let bearers = names.entry(account.status.name.clone()).or_insert(0);

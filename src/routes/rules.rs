@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
 
 use foldhash::HashMap;
+use ipnet::IpNet;
 
 use crate::model::LinkId;
 use crate::settings::{Community, LinkSettings, PlannerSettings, RouteSettings, RouterSettings, Settings};
@@ -13,16 +14,18 @@ pub struct RouteRules {
     pub links: Vec<LinkSettings>,
     pub community: Community,
     pub max_extra_as_hops: u32,
+    /// Leave out the paths that have been through the router's own AS, as the router does.
+    pub drops_loops: bool,
     links_by_neighbor: HashMap<IpAddr, Vec<LinkId>>,
 }
 
-impl Default for RouteRules {
-    fn default() -> Self {
-        RouteRules::from_parts(RouteSettings::default(), Vec::new(), &PlannerSettings::default())
-    }
-}
-
 impl RouteRules {
+    /// For counting all that a file holds, with no settings.
+    pub fn for_survey() -> RouteRules {
+        let rules = RouteRules::from_parts(RouteSettings::default(), Vec::new(), &PlannerSettings::default());
+        RouteRules { drops_loops: false, ..rules }
+    }
+
     pub fn new(settings: &Settings) -> RouteRules {
         RouteRules::from_parts(settings.routes.clone(), settings.links.clone(), &settings.planner)
     }
@@ -33,12 +36,21 @@ impl RouteRules {
             link.neighbors.iter().for_each(|&neighbor| links_by_neighbor.entry(neighbor).or_default().push(id));
         }
         let (community, max_extra_as_hops) = (planner.community, planner.max_extra_as_hops);
-        RouteRules { routes, links, community, max_extra_as_hops, links_by_neighbor }
+        RouteRules { routes, links, community, max_extra_as_hops, drops_loops: true, links_by_neighbor }
     }
 
-    /// The links that list this neighbour, each on a different router.
+    /// The links that list this neighbour. They differ in router, AS or next hops.
     pub fn links_of(&self, neighbor: IpAddr) -> &[LinkId] {
         self.links_by_neighbor.get(&neighbor).map_or(&[], Vec::as_slice)
+    }
+
+    /// The next hops by which links divide this neighbour's routes.
+    pub fn next_hops(&self, neighbor: IpAddr) -> impl Iterator<Item = IpNet> {
+        self.links_of(neighbor).iter().flat_map(|id| &self.links[id.index()].next_hops).copied()
+    }
+
+    pub fn is_relay(&self, neighbor: IpAddr) -> bool {
+        self.next_hops(neighbor).next().is_some()
     }
 
     pub fn allows(&self, source: IpAddr) -> bool {

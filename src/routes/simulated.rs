@@ -1,13 +1,13 @@
 //! Snapshots made in memory, with no feed behind them.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use ipnet::IpNet;
 
 use super::attach::attach;
 use super::bgp::Path;
-use super::holding::{Account, Holding, Instance, Neighbor, Precedence};
+use super::holding::{Account, Holding, Neighbor, Precedence};
 use super::rules::RouteRules;
 use super::snapshot::{RouteSnapshot, SnapshotDraft};
 use super::table::{PrefixStore, RouteTable};
@@ -50,7 +50,12 @@ impl RouteSnapshot {
                 accounts.push(Account { router, ..Account::default() });
                 accounts.len() - 1
             });
-            accounts[position].holdings.extend(Family::ALL.map(|family| holding(id, address, family, families)));
+            let mut neighbor =
+                Neighbor::new(address, link.neighbor_as.unwrap_or(asn_of(id)), Ipv4Addr::new(192, 0, 2, id.0));
+            neighbor.next_hops = link.next_hops.first().copied();
+            let holding =
+                |family: Family| Holding::new(neighbor, family, Some(&families[family.index()]), Precedence::Live);
+            accounts[position].holdings.extend(Family::ALL.map(holding));
         }
         let holdings = attach(&accounts, &rules).holdings;
         SnapshotDraft::new(&accounts, &holdings, &store, &rules).into_snapshot(&mut Arc::default())
@@ -59,11 +64,4 @@ impl RouteSnapshot {
 
 fn asn_of(link: LinkId) -> u32 {
     FIRST_NEIGHBOR_AS + u32::from(link.0)
-}
-
-fn holding(link: LinkId, address: IpAddr, family: Family, tables: &[RouteTable; 2]) -> Holding<'_> {
-    let router_id = Ipv4Addr::new(192, 0, 2, link.0);
-    let neighbor = Neighbor { instance: Instance::default(), address, asn: asn_of(link), router_id, internal: false };
-    let table = Some(&tables[family.index()]);
-    Holding { neighbor, family, up: true, table, precedence: Precedence::Live, symptom: None }
 }

@@ -104,11 +104,18 @@ impl SnapshotDraft {
     ) -> SnapshotDraft {
         let mut tables = [Vec::new(), Vec::new()];
         let respects_others = rules.routes.other_neighbors == OtherNeighbors::Respect;
-        for &Attached { holding, link, .. } in holdings.iter().filter(|one| one.link.is_some() || respects_others) {
+        for &Attached { feed, holding, link, learnt_local_pref, .. } in
+            holdings.iter().filter(|one| one.link.is_some() || respects_others)
+        {
             if let Some(table) = holding.table.filter(|table| !table.is_empty()) {
                 let local_pref = link.map_or(rules.routes.other_local_pref, |id| rules.links[id.index()].local_pref);
                 tables[holding.family.index()].push(CapturedTable {
-                    source: TableOrigin { neighbor: holding.neighbor, link, local_pref },
+                    source: TableOrigin {
+                        neighbor: holding.neighbor,
+                        link,
+                        local_pref: learnt_local_pref.unwrap_or(local_pref),
+                        ignores_shutdown: accounts[feed].ignores_shutdown,
+                    },
                     paths: table.paths().clone(),
                     column: table.column().clone(),
                     len: table.len(),

@@ -1,7 +1,7 @@
 //! The health of links and feeds, as plain data.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::hash::{DefaultHasher, Hasher};
 use std::net::IpAddr;
 
@@ -11,6 +11,7 @@ use super::attach::{Attached, Attachment};
 use super::holding::Account;
 use super::rules::RouteRules;
 use super::witness::Witness;
+use crate::model::LinkName;
 
 /// The most neighbours on no link that a status lists.
 const MAX_UNLINKED: usize = 100;
@@ -26,9 +27,12 @@ pub struct RouteStatus {
     pub doubt: Option<String>,
     /// Some source has a whole table, if only its last known one, so that scoring makes sense.
     pub has_table: bool,
-    /// Changes when our community appears on, changes on or leaves a route, or when a table is replaced.
+    /// Changes when our community appears on, changes on or leaves a route, or when a table is replaced or
+    /// its local preference is learnt.
     #[serde(skip)]
     pub policy_marks: u64,
+    /// The links whose local preference is a guess: their feed hides it, and nothing else gives it.
+    pub assumed_local_pref: Vec<LinkName>,
     /// The eBGP neighbours on no link, largest first.
     pub unlinked: Vec<UnlinkedNeighbor>,
     /// Bad input by cause.
@@ -100,15 +104,27 @@ impl RouteStatus {
                 feeds[feed].warnings.push(format!("neighbour {}: {symptom}", holding.neighbor.address));
             }
         }
+        let is_assumed =
+            |one: &&Attached<'_>| one.link.is_some_and(|link| attachment.assumed_local_pref.contains(link));
+        for feed in holdings.iter().filter(is_assumed).map(|one| one.feed).collect::<HashSet<_>>() {
+            let warning = "local preference is assumed, as this feed does not carry it; set `local_pref` on its links";
+            feeds[feed].warnings.insert(0, warning.to_owned());
+        }
         for (feed, warning) in &attachment.warnings {
             feeds[*feed].warnings.push(warning.clone());
         }
         for feed in &mut feeds {
-            feed.warnings.dedup();
+            let mut seen = HashSet::new();
+            feed.warnings.retain(|warning| seen.insert(warning.clone()));
             feed.warnings.truncate(MAX_WARNINGS);
         }
         RouteStatus {
             policy_marks: policy_marks(holdings),
+            assumed_local_pref: attachment
+                .assumed_local_pref
+                .iter()
+                .map(|id| rules.links[id.index()].name.clone())
+                .collect(),
             unlinked: unlinked(accounts, holdings),
             routes: feeds.iter().map(|feed| feed.routes).sum(),
             links,
@@ -121,6 +137,7 @@ impl RouteStatus {
 fn policy_marks(holdings: &[Attached<'_>]) -> u64 {
     let mut hasher = DefaultHasher::new();
     holdings.iter().filter_map(|one| one.holding.table).for_each(|table| hasher.write_u64(table.marks_stamp()));
+    holdings.iter().filter_map(|one| one.learnt_local_pref).for_each(|learnt| hasher.write_u32(learnt));
     hasher.finish()
 }
 
@@ -128,13 +145,13 @@ fn unlinked(accounts: &[Account<'_>], holdings: &[Attached<'_>]) -> Vec<Unlinked
     let mut neighbors = BTreeMap::new();
     for Attached { feed, holding, .. } in holdings.iter().filter(|one| one.link.is_none()) {
         if holding.up && holding.neighbor.is_external() {
-            let (_, routes) = neighbors.entry((*feed, holding.neighbor.address)).or_insert((holding.neighbor.asn, 0));
+            let routes = neighbors.entry((*feed, holding.neighbor.address, holding.neighbor.asn)).or_insert(0);
             *routes += holding.table.map_or(0, |table| table.len() as u64);
         }
     }
     let mut neighbors = Vec::from_iter(neighbors);
-    neighbors.sort_by_key(|(_, (_, routes))| Reverse(*routes));
-    let describe = |((feed, address), (asn, routes)): ((usize, IpAddr), (u32, u64))| {
+    neighbors.sort_by_key(|(_, routes)| Reverse(*routes));
+    let describe = |((feed, address, asn), routes): ((usize, IpAddr, u32), u64)| {
         let feed = accounts[feed].status.name.clone();
         UnlinkedNeighbor { feed, address, asn, routes }
     };

@@ -13,7 +13,7 @@ use super::Routes;
 use super::bmp::{Feed, Hangup, Session, is_bmp};
 use super::holding::{Neighbor, View};
 use super::input::{self, RouteError, RouteFileReader};
-use super::mrt::{DumpLoader, DumpPeer, DumpTable, LoadTime, is_mrt};
+use super::mrt::{DumpLoader, DumpPeer, DumpTable, LoadTime, is_mrt, position_key};
 use super::rules::RouteRules;
 use super::table::{Column, PrefixSet, RouteTable};
 use crate::model::Family;
@@ -73,7 +73,7 @@ pub fn survey(path: &Path) -> Result<Option<RouteFileSurvey>, RouteError> {
     }
     let mut input = input::open(path)?;
     let head = input.fill_buf().map_err(|error| RouteError::new(path, None, error))?;
-    let routes = Routes::with_rules(RouteRules::default());
+    let routes = Routes::with_rules(RouteRules::for_survey());
     match (is_mrt(head), is_bmp(head)) {
         (true, _) => {
             drop(input);
@@ -118,7 +118,7 @@ fn survey_dump(path: &Path, routes: &Routes) -> Result<RouteFileSurvey, RouteErr
         return Err(error);
     }
     for table in loaded.dumps.iter().flat_map(|dump| &dump.tables) {
-        departed.retain(|(_, address, _), _| !table.positions.contains_key(address));
+        departed.retain(|_, old| !table.positions.contains_key(&position_key(&old.neighbor)));
         note(&mut current, table, Vec::push);
     }
     let peers = [(current, true), (departed, false)].into_iter().flat_map(|(neighbors, up)| {
@@ -160,7 +160,7 @@ fn survey_recording(
     }
     for feed in &mut routes.feeds.lock().sessions.feeds {
         feed.run_timers(now + rules.routes.quiet_time, &rules);
-        survey.describe(feed, &rules, now);
+        survey.describe(feed, &rules, now + rules.routes.quiet_time);
     }
     (survey.messages, survey.malformed) = (session.messages(), routes.faults.counts().values().sum());
     Ok(survey)

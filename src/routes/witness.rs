@@ -32,6 +32,8 @@ pub enum Witness {
 pub struct LiveSessions {
     /// Each neighbour's address and BGP identifier, which is zero where the format has none.
     pub neighbors: Vec<(IpAddr, Ipv4Addr)>,
+    /// The neighbours that the feed has stopped telling of.
+    pub unmonitored: Vec<IpAddr>,
     /// Otherwise a session that carries no routes is missing here, though it is up.
     pub includes_idle: bool,
 }
@@ -99,6 +101,7 @@ impl SessionWatch {
             let up: Vec<_> = live.neighbors.iter().filter(is_ours).copied().collect();
             let sessions = self.0.entry(account.status.name.clone()).or_default();
             sessions.retain(|known| up.iter().all(|&(address, _)| address != known.address));
+            sessions.retain(|known| !live.unmonitored.contains(&known.address));
             sessions.iter_mut().for_each(|lost| _ = lost.lost_at.get_or_insert(now));
             sessions.extend(up.iter().map(|&(address, id)| KnownSession {
                 address,

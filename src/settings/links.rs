@@ -3,13 +3,16 @@
 use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 
+use ipnet::IpNet;
 use serde::Deserialize;
 
 use super::error::{SettingsFault, ensure, suggest};
-use super::{Settings, values};
+use super::{PolicyFormat, PolicySettings, Settings, values};
 use crate::model::{Bps, Link, LinkId, LinkName, LinkSet, MAX_LINKS, Network, RiskGroup, scenarios};
 
 const MAX_NAME_LENGTH: usize = 48;
+const MAX_NEXT_HOPS: usize = 64;
+const DEFAULT_LOCAL_PREF: u32 = 100;
 
 /// One `[[links]]` entry. Its position in the file is its [`LinkId`] wherever routes and demand name a link.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -22,8 +25,16 @@ pub struct LinkSettings {
     pub neighbors: Vec<IpAddr>,
     #[serde(default)]
     pub router: Option<String>,
-    /// The local preference of routes whose feed carries none.
-    #[serde(default = "default_local_pref")]
+    /// Tells apart link-local neighbours that share an address.
+    #[serde(default)]
+    pub neighbor_as: Option<u32>,
+    /// Makes the link those of its neighbours' routes that have these next hops; the neighbours then are iBGP relays.
+    #[serde(default, deserialize_with = "values::prefixes")]
+    pub next_hops: Vec<IpNet>,
+    #[serde(default, rename = "local_pref")]
+    pub stated_local_pref: Option<u32>,
+    /// The local preference of routes whose feed carries none: the stated one, or BGP's usual default.
+    #[serde(skip)]
     pub local_pref: u32,
     /// The flow exporter that sees this link's traffic.
     #[serde(default, deserialize_with = "values::optional_address")]
@@ -42,8 +53,26 @@ pub struct LinkSettings {
     pub contract: Option<LinkName>,
 }
 
-fn default_local_pref() -> u32 {
-    100
+impl LinkSettings {
+    pub(super) fn fill_defaults(&mut self) {
+        self.local_pref = self.stated_local_pref.unwrap_or(DEFAULT_LOCAL_PREF);
+    }
+
+    /// Whether the routes of a neighbour that both links list can be given to one of them.
+    fn is_told_apart_from(&self, other: &LinkSettings, neighbor: IpAddr) -> bool {
+        if !self.next_hops.is_empty() || !other.next_hops.is_empty() {
+            let overlaps = |own: &IpNet| other.next_hops.iter().any(|hops| own.contains(hops) || hops.contains(own));
+            return !self.next_hops.is_empty() && !other.next_hops.is_empty() && !self.next_hops.iter().any(overlaps);
+        }
+        let differ_in_router = self.router.is_some() && other.router.is_some() && self.router != other.router;
+        let differ_in_as = self.neighbor_as.zip(other.neighbor_as).is_some_and(|(own, theirs)| own != theirs);
+        differ_in_router || (differ_in_as && is_link_local(&neighbor))
+    }
+}
+
+/// Several neighbours of one router may have the same such address.
+pub fn is_link_local(address: &IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
 }
 
 /// One `[[risk_groups]]` entry.
@@ -131,12 +160,17 @@ pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
         ensure((1.0..=1e18).contains(&link.capacity.0), key("capacity"), advice)?;
         ensure(link.local_pref <= u32::MAX - 256, key("local_pref"), "it leaves no room for a ranking; lower it")?;
         ensure(!link.neighbors.is_empty(), key("neighbors"), format!("link {name:?} needs a neighbour's address"))?;
+        check_shared_neighbors(settings, link, &key)?;
         for neighbor in &link.neighbors {
             let owners = owners.entry(*neighbor).or_default();
-            let clashes =
-                |other: &&&LinkSettings| other.router.is_none() || link.router.is_none() || other.router == link.router;
-            if let Some(other) = owners.iter().find(clashes) {
-                let fix = "list it once, or give the links different `router` names";
+            if let Some(other) = owners.iter().find(|other| !link.is_told_apart_from(other, *neighbor)) {
+                let fix = match () {
+                    () if !link.next_hops.is_empty() || !other.next_hops.is_empty() => {
+                        "give both links `next_hops` that do not overlap"
+                    }
+                    () if is_link_local(neighbor) => "give the links different `router` names or `neighbor_as` numbers",
+                    () => "list it once, or give the links different `router` names",
+                };
                 let message = format!("{neighbor} is on link {:?} and again on link {name:?}; {fix}", other.name);
                 return Err(SettingsFault::at(key("neighbors"), message));
             }
@@ -154,4 +188,27 @@ pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     scenarios(links.len(), network.max_failures, network.risk_groups.iter().map(|group| group.links))
         .map(drop)
         .map_err(|error| SettingsFault::at("planner.max_failures", error))
+}
+
+/// `neighbor_as` and `next_hops`, which divide one address among links.
+fn check_shared_neighbors(
+    settings: &Settings,
+    link: &LinkSettings,
+    key: &dyn Fn(&str) -> String,
+) -> Result<(), SettingsFault> {
+    let has_link_local = link.neighbors.iter().any(is_link_local);
+    let advice = "it only tells link-local neighbours apart, and this link has none; remove it";
+    ensure(link.neighbor_as.is_none() || has_link_local, key("neighbor_as"), advice)?;
+    let advice = format!("there are more than {MAX_NEXT_HOPS}; list prefixes, like \"192.0.2.0/24\"");
+    ensure(link.next_hops.len() <= MAX_NEXT_HOPS, key("next_hops"), advice)?;
+    let is_openbgpd = |policy: &PolicySettings| {
+        policy.format == PolicyFormat::Openbgpd && (policy.router.is_none() || policy.router == link.router)
+    };
+    if settings.policies.iter().any(is_openbgpd) {
+        let advice = "an `openbgpd` policy matches by neighbour address alone, so it cannot tell this link from others";
+        ensure(link.neighbor_as.is_none(), key("neighbor_as"), advice)?;
+        ensure(link.next_hops.is_empty(), key("next_hops"), advice)?;
+    }
+    let has_dumps = !settings.routes.mrt.is_empty();
+    ensure(link.next_hops.is_empty() || has_dumps, key("next_hops"), "it works on dumps only; set `routes.mrt`")
 }

@@ -111,6 +111,7 @@ impl Settings {
         settings.routes.anchor_paths(base);
         settings.demand.anchor_paths(base);
         settings.policies.iter_mut().for_each(|policy| policy.anchor_paths(base));
+        settings.links.iter_mut().for_each(LinkSettings::fill_defaults);
         links::check(&settings)?;
         billing::check(&settings)?;
         routes::check(&settings)?;

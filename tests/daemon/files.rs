@@ -1,6 +1,8 @@
 //! Dumps and demand files in; policies and metrics out.
 
-use crate::support::site::{FROM_DUMP, POLICIES, Site, prefixes};
+use evenkeel::internals::routes::encode::table_dump;
+
+use crate::support::site::{FROM_DUMP, POLICIES, Site, neighbor, prefixes, route};
 use crate::support::{evenkeel, fail, succeed};
 use crate::{wait_at_rest, wait_held};
 
@@ -126,4 +128,25 @@ fn what_init_prints_for_a_dump_can_be_planned_with() {
     let site = Site::new("", "");
     site.write("evenkeel.toml", succeed(evenkeel().arg("init").arg(site.path("table.mrt"))));
     assert!(succeed(&mut site.command(&["plan"])).contains("Scenarios: 11."));
+}
+
+#[test]
+fn a_router_whose_dump_is_missing_does_not_stop_anothers_from_being_read() {
+    let site = Site::new("mrt = ['east.mrt', 'west*.mrt']", "");
+    let dump = |router: u8, links: [usize; 2], count| {
+        let routes = vec![(0, route(links[0])), (1, route(links[1]))];
+        let table = prefixes().into_iter().take(count).map(|prefix| (prefix, routes.clone()));
+        table_dump([10, 255, 0, router].into(), 1_700_000_000, &links.map(neighbor), table)
+    };
+    site.write("demand.csv", "prefix,bps\n10.0.0.0/24,1000\n");
+    site.write("east.mrt", dump(1, [0, 1], 40));
+    site.write("west1.mrt", dump(2, [2, 3], 40));
+    let daemon = site.run();
+    daemon.wait_ready();
+    std::fs::remove_file(site.path("west1.mrt")).unwrap();
+    wait_held(&daemon, "bad_file");
+    site.write("east.mrt", dump(1, [0, 1], 30));
+    let metrics = daemon.wait_metric("evenkeel_link_routes", &[("link", "a")], |routes| routes == 30.0);
+    assert_eq!(metrics.all("evenkeel_link_routes", &[("family", "ipv4")]), [30.0, 30.0, 40.0, 40.0]);
+    daemon.wait("the verdict", || daemon.get("/api/v1/status").1.contains("are in doubt").then_some(()));
 }

@@ -6,6 +6,7 @@
 mod bird;
 mod bmp;
 mod failover;
+mod feeds;
 mod flows;
 mod former_links;
 mod frr;

@@ -131,7 +131,9 @@ fn routes_and_path_lengths_agree_with_bgpkit_parser() {
 }
 
 fn lab_border(routes: &str) -> Border {
-    let link = |n| format!("[[links]]\nname = 'l{n}'\ncapacity = 1\nneighbors = ['10.0.{n}.2', 'fd00:{n}::2']\n");
+    let link = |n| {
+        format!("[[links]]\nname = 'l{n}'\ncapacity = 1\nlocal_pref = 100\nneighbors = ['10.0.{n}.2', 'fd00:{n}::2']\n")
+    };
     Border::with_links(routes, &(1..=4).map(link).collect::<String>())
 }
 
@@ -176,7 +178,8 @@ fn frrs_recording_replays_to_the_right_state_after_each_event() {
 #[ignore = "needs EVENKEEL_CORPUS"]
 fn the_other_routers_in_the_lab_give_their_own_order() {
     for (name, routes, order, warning) in [
-        ("frr-nosoft-up4.bmp", "", "abc|d", "10.0.4.2: its pre-policy view is empty"),
+        ("frr-nosoft-up4.bmp", "", "abc|d", ""),
+        ("frr-nosoft-up4.bmp", "view = 'pre-policy'", "abc", "10.0.4.2: its pre-policy view is empty"),
         ("frr-v6-postpolicy-quirk.bmp", "view = 'pre-policy'", "abc|d", ""),
         ("gobgp-4peers.bmp", "", "abc|d", ""),
         ("gobgp-late-connect.bmp", "", "abc|d", ""),
@@ -212,4 +215,21 @@ fn init_gives_valid_settings_under_which_the_recording_has_routes() {
         border.wait(5);
         assert!(border.status().links[0].iter().any(|family| family.routes > 0), "{name}");
     }
+}
+
+#[test]
+#[ignore = "needs EVENKEEL_CORPUS"]
+fn inspect_and_init_read_the_odd_feeds_from_the_field() {
+    assert_eq!(peers("field/bird-ibgp-type2.bmp"), peers("field/bird-ibgp-type0.bmp"));
+    assert_eq!(peers("field/addpath-absent.bmp")[0]["ipv4"], 5);
+    for (name, first) in [("field/linklocal.bmp", 2), ("field/linklocal-down.bmp", 0)] {
+        let counts: Vec<_> = peers(name).iter().map(|peer| (number(&peer["asn"]), number(&peer["ipv6"]))).collect();
+        assert_eq!(counts, [(64501, first), (64502, 1)]);
+    }
+    assert!(inspect(&corpus("field/locrib-only.bmp")).unwrap()["warnings"].to_string().contains("only Loc-RIB"));
+
+    let dump = corpus("field/linklocal.mrt");
+    let border = Border { routes: evenkeel::internals::routes::Routes::new(&init(&dump)).into(), ..Border::new("") };
+    border.routes.load_dumps(&[dump]).unwrap();
+    assert_eq!(Vec::from_iter(border.status().links.iter().map(|[_, ipv6]| ipv6.routes)), [2, 2]);
 }

@@ -73,14 +73,6 @@ fn a_links_setting_stands_in_for_a_missing_local_pref() {
 }
 
 #[test]
-fn frrs_own_as_in_front_of_the_path_is_taken_off() {
-    let prepended = |first_as, med| Route { as_path: vec![LOCAL_AS, first_as, 7], ..route(0, 0, None, med) };
-    let border = three(POST, [prepended(1, 9), prepended(2, 5), route(3, 2, None, 0)]);
-    assert_eq!(border.order(P), "abc", "nor do the first two share an AS to compare MED in");
-    assert!(border.decide(P).offers.iter().all(|offer| offer.as_hops == 2));
-}
-
-#[test]
 fn a_graceful_shutdown_route_has_a_tier_of_its_own() {
     let leaving = |local_pref| Route { communities: vec![1, GRACEFUL_SHUTDOWN], ..route(1, 1, local_pref, 0) };
     let healthy = route(2, 2, Some(100), 0);

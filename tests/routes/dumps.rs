@@ -308,7 +308,7 @@ fn our_preference_in_a_dump_is_taken_out_and_the_routers_own_routes_are_not_egre
         Route { local_pref: Some(100 + addition), large_communities, ..via(&neighbor(number), hops) }
     };
     let links = vec![(1, route(1, 1, 2)), (2, route(2, 2, 3))];
-    let routes = nets(&[P, Q]).into_iter().zip([links.clone(), [links, vec![(0, Route::default())]].concat()]);
+    let routes = nets(&[P, Q]).into_iter().zip([links.clone(), [vec![(0, Route::default())], links].concat()]);
     let mut folder = Folder::new("");
     folder.put("table", &table_dump(router(1).router_id, 1, &[own, neighbor(1), neighbor(2)], routes)).unwrap();
     assert_eq!((folder.border.order(P).as_str(), folder.border.decide(P).other), ("ab", None));

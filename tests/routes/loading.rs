@@ -219,13 +219,11 @@ fn a_router_that_stops_sending_post_policy_is_followed() {
 }
 
 #[test]
-fn views_that_look_like_frrs_faults_are_warned_of() {
+fn ipv6_routes_that_come_as_post_policy_withdrawals_are_warned_of() {
     let mut border = Border::new("");
     let mut session = border.connect_all();
     border.wait(5);
     assert_eq!(border.warnings(), "");
-    border.send(&mut session, &[end(&neighbor(1), PRE)]);
-    assert!(border.warnings().starts_with("neighbour 10.0.1.2: its pre-policy view is empty"));
     let six = Speaker::new("fd00:2::2".parse().unwrap(), 64502);
     let peer_up = six.peer_up(&router(1), &[Family::Ipv6]);
     border.send(&mut session, &[peer_up, six.withdraw(POST, &nets(&[V6])), announce(&six, PRE, &[V6])]);

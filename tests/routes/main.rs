@@ -5,10 +5,12 @@
 mod commands;
 mod corpus;
 mod decision;
+mod dialects;
 mod doubt;
 mod dumps;
 mod loading;
 mod matching;
+mod relays;
 mod server;
 mod support;
 mod updates;

@@ -122,7 +122,7 @@ fn loc_rib_adj_rib_out_and_vpn_routes_say_nothing_of_a_link() {
 }
 
 /// A Peer Up whose two OPENs offer these ADD-PATH modes for IPv4, in place of the multiprotocol capability.
-fn peer_up_with_add_path(modes: [u8; 2]) -> Vec<u8> {
+pub fn peer_up_with_add_path(modes: [u8; 2]) -> Vec<u8> {
     let mut message = up(&neighbor(1));
     let places = (0..message.len()).filter(|&at| message[at..].starts_with(&[1, 4, 0, 1, 0, 1])).collect::<Vec<_>>();
     for (at, mode) in places.into_iter().zip(modes) {

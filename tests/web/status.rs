@@ -3,9 +3,12 @@
 use std::io::{Read, Write};
 use std::net::TcpListener;
 
+use evenkeel::internals::model::Family;
+use evenkeel::internals::routes::View;
+use evenkeel::internals::routes::encode::{Speaker, table_dump};
 use serde_json::json;
 
-use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site};
+use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site, neighbor, prefixes, route};
 use crate::support::{evenkeel, fail, succeed};
 use crate::{ask, assert_close, assert_has, get, json_of, request, wait_verdict, write_even_demand};
 
@@ -121,4 +124,53 @@ fn the_client_skips_proxies_on_loopback_and_says_when_no_daemon_answers() {
     assert_has(&fail(evenkeel().args(["status", "--url", &stranger_url]), 1), "is the daemon running");
     replies.join().unwrap();
     assert_has(&fail(evenkeel().args(["status", "--url", "ftp://127.0.0.1"]), 2), "plain HTTP");
+}
+
+#[test]
+fn default_routes_alone_leave_nothing_to_steer_and_show_no_floor() {
+    let site = Site::new(FROM_DUMP, "");
+    let dump = |specifics: usize| {
+        let defaults = ["0.0.0.0/0", "::/0"].map(|text| text.parse().unwrap());
+        let routes: Vec<_> = (0..4).map(|link| (link as u16, route(link))).collect();
+        let table = defaults.into_iter().chain(prefixes().into_iter().take(specifics));
+        table_dump([10, 255, 0, 1].into(), 1, &[0, 1, 2, 3].map(neighbor), table.map(|prefix| (prefix, routes.clone())))
+    };
+    write_even_demand(&site, 9e9);
+    site.write("table.mrt", dump(12));
+    let plan = succeed(&mut site.command(&["plan"]));
+    assert!(plan.contains("75% of the traffic follows a default route") && plan.contains("floor"), "{plan}");
+
+    site.write("table.mrt", dump(0));
+    let plan = succeed(&mut site.command(&["plan"]));
+    assert!(
+        plan.contains("nothing to steer") && plan.contains("90% with BGP alone") && !plan.contains("floor"),
+        "{plan}"
+    );
+    let daemon = site.run();
+    wait_verdict(&daemon, "Safe against");
+    let status = succeed(&mut ask(&daemon, &["status"]));
+    assert_has(&status, "Note: There is nothing to steer");
+    let single_failures = status.lines().find(|line| line.starts_with("1 ")).unwrap();
+    assert_eq!(single_failures.split_whitespace().nth(4), Some("-"), "{status}");
+    assert_has(&daemon.get("/api/v1/scenarios/a").1, "\"nothing_to_steer\":true");
+}
+
+#[test]
+fn nothing_is_called_safe_on_an_assumed_local_preference() {
+    let site = Site::new(FROM_BMP, "");
+    write_even_demand(&site, 1e9);
+    let daemon = site.run();
+    let table = |link| {
+        let (peer, local) = (neighbor(link), Speaker::new([10, 255, 0, 1].into(), 64500));
+        let ends = Family::ALL.map(|family| peer.end_of_rib(View::PrePolicy, family)).concat();
+        [peer.peer_up(&local, &Family::ALL), peer.announce(View::PrePolicy, &route(link), &prefixes()), ends].concat()
+    };
+    let _router = BmpRouter::open(daemon.address("routes.bmp_listen"), &[0, 1, 2, 3].map(table).concat());
+    let verdict = &wait_verdict(&daemon, "local preference is only assumed")["verdict"];
+    assert_eq!(verdict["level"], "unknown");
+    assert_has(verdict["detail"].as_str().unwrap(), "Set `local_pref` on a, b, c, d.");
+
+    site.write("evenkeel.toml", site.read("evenkeel.toml").replace("capacity =", "local_pref = 100\ncapacity ="));
+    daemon.signal(rustix::process::Signal::HUP);
+    assert_eq!(wait_verdict(&daemon, "Safe against")["verdict"]["level"], "safe");
 }

@@ -16,6 +16,8 @@ pub struct Scenario {
     failed: Vec<LinkName>,
     outcome: ByPolicy<Figures>,
     floor: Balance,
+    /// Default routes carry all the traffic, so no plan comes near the floor.
+    nothing_to_steer: bool,
     cause: Cause,
     /// The cause as a sentence.
     why: String,
@@ -23,13 +25,16 @@ pub struct Scenario {
 
 impl Scenario {
     fn new(view: &ControllerView, scored: &ScoredPlan, scenario: usize) -> Scenario {
-        let report = &scored.report.scenarios[scenario];
+        let (report, shares) = (&scored.report.scenarios[scenario], scored.posed.shares);
+        let remark =
+            shares.default_route_remark().filter(|_| shares.has_nothing_to_steer() && report.unreachable == 0.0);
         Scenario {
             failed: report.failed.clone(),
             outcome: scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
             floor: report.floor,
+            nothing_to_steer: shares.has_nothing_to_steer(),
             cause: report.cause.clone(),
-            why: why(view, report),
+            why: remark.unwrap_or_else(|| why(view, report)),
         }
     }
 }

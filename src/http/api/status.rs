@@ -48,6 +48,9 @@ pub struct StatusFigures {
     pub demand_bps: f64,
     pub unrouted_bps: f64,
     pub not_egress_bps: f64,
+    /// Default routes carry all the traffic.
+    #[serde(default)]
+    pub nothing_to_steer: bool,
     /// With the links that are up now.
     pub now: ByPolicy<Figures>,
     /// The same, under what the routers have really applied.
@@ -81,6 +84,7 @@ impl Status {
             demand_bps: scored.posed.shares.routed_bps,
             unrouted_bps: scored.posed.shares.unrouted_bps,
             not_egress_bps: scored.posed.shares.not_egress_bps,
+            nothing_to_steer: scored.posed.shares.has_nothing_to_steer(),
             now: match &view.live {
                 Some(live) => live.outcomes.map(Figures::of),
                 None => scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
@@ -137,6 +141,7 @@ fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<
         view.unsaved.as_ref().map(|why| format!("A restart would lose what is in force: {why}.")),
         uptake.map(|(shown, routes)| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
         unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
+        view.scored.as_ref().and_then(|scored| scored.posed.shares.default_route_remark()),
         view.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
         view.counters.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
     ];

@@ -35,6 +35,19 @@ pub fn percent(utilization: f64) -> String {
 
 impl Verdict {
     pub(super) fn new(view: &ControllerView, exposure: &[Exposure]) -> Verdict {
+        let (verdict, guessed) = (Verdict::of_figures(view, exposure), &view.routes.assumed_local_pref);
+        if verdict.level != Level::Safe || guessed.is_empty() {
+            return verdict;
+        }
+        // A wrong guess puts a link in the wrong tier, and then any figure can be wrong.
+        Verdict {
+            level: Level::Unknown,
+            headline: "Cannot tell: local preference is only assumed".to_owned(),
+            detail: format!("Set `local_pref` on {}. If it is 100: {}", guessed.join(", "), verdict.detail),
+        }
+    }
+
+    fn of_figures(view: &ControllerView, exposure: &[Exposure]) -> Verdict {
         let unknown = |headline: &str, detail| Verdict { level: Level::Unknown, headline: headline.to_owned(), detail };
         let Some(scored) = &view.scored else {
             return unknown("No figures yet", format!("Waiting: {}.", waiting_for(view)));

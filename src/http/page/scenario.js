@@ -29,7 +29,7 @@ function heading() {
 }
 
 /** @param {Scenario} scenario */
-function summary({ outcome, floor }) {
+function summary({ outcome, floor, nothing_to_steer: nothingToSteer }) {
   /** @type {(omega: number) => Content} */
   const busiest = (omega) => flagged(percent(omega), omega > 1);
   const rows = POLICIES.map((policy) => {
@@ -42,7 +42,7 @@ function summary({ outcome, floor }) {
     ];
   });
   const best = [muted("Best possible"), busiest(floor.omega), percent(floor.delta), ""];
-  return table(["Policy", ">Busiest", ">Imbalance", ">Stranded"], [...rows, best]);
+  return table(["Policy", ">Busiest", ">Imbalance", ">Stranded"], nothingToSteer ? rows : [...rows, best]);
 }
 
 /** @param {Scenario} scenario */

@@ -80,6 +80,7 @@ type Scenario = Answer & {
   failed: string[];
   outcome: ByPolicy<Figures>;
   floor: { omega: number; delta: number };
+  nothing_to_steer: boolean;
   why: string;
   links: {
     name: string;

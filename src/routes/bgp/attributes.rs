@@ -1,7 +1,10 @@
 //! Path attributes, boiled down to what BGP's decision needs, and checked as RFC 7606 asks.
 
 use std::cmp::Reverse;
+use std::net::IpAddr;
 
+use super::as_path::AsPath;
+use crate::model::Family;
 use crate::settings::Community;
 use crate::wire::Cursor;
 
@@ -23,7 +26,7 @@ const TRANSITIVE: u8 = 0x40;
 const EXTENDED_LENGTH: u8 = 0x10;
 
 const GRACEFUL_SHUTDOWN: [u8; 4] = [0xff, 0xff, 0, 0];
-const AS_TRANS: u32 = 23456;
+
 /// No ranking is longer, so a greater number in our community is not ours.
 const MAX_ADDITION: u8 = 16;
 
@@ -62,18 +65,24 @@ impl Path {
 
 /// Who sent some attributes, and how they reached us.
 #[derive(Clone, Copy)]
-pub struct Sender {
+pub struct Sender<'a> {
     pub asn: u32,
     pub local_as: Option<u32>,
     pub post_policy: bool,
     pub four_octet_as: bool,
-    /// The feed may have put the router's own AS in front of the path, as FRR does over BMP.
-    pub may_prepend: bool,
+    /// The router has encoded the attributes anew, so their flags are its own.
+    pub rebuilt: bool,
+    /// The feed puts the router's own AS in front of the path, as FRR does over BMP.
+    pub adds_own_as: bool,
+    /// The AS numbers that the router has used in any of its sessions.
+    pub own_asns: &'a [u32],
+    /// The routes include those that the router ignores for having been through its own AS, and these are to go.
+    pub drops_loops: bool,
     pub community: Community,
 }
 
-impl Sender {
-    fn is_external(&self) -> bool {
+impl Sender<'_> {
+    pub(super) fn is_external(&self) -> bool {
         self.local_as.is_some_and(|local| local != self.asn)
     }
 }
@@ -85,6 +94,9 @@ pub struct Attributes<'a> {
     pub unreach: Option<&'a [u8]>,
     /// Why the routes with these attributes must be treated as withdrawn.
     pub fault: Option<&'static str>,
+    /// The route has been through the router's own AS, so it is of no use.
+    pub loops: bool,
+    next_hop: Option<&'a [u8]>,
     /// An attribute ran past the end of the block.
     pub overrun: bool,
     /// MP_REACH or MP_UNREACH came twice.
@@ -118,6 +130,17 @@ impl<'a> Attributes<'a> {
         attributes
     }
 
+    /// The next hop of a dumped route. Its MP_REACH may lack the family (RFC 6396, 4.3.4).
+    pub fn dumped_next_hop(&self) -> Option<IpAddr> {
+        let in_reach = self.reach.and_then(|reach| {
+            let is_short = reach.first().is_some_and(|&length| usize::from(length) + 1 == reach.len());
+            Cursor(reach.get(if is_short { 0 } else { 3 }..)?).block(false)
+        });
+        let bytes = in_reach.or(self.next_hop)?;
+        let family = if bytes.len() == 4 { Family::Ipv4 } else { Family::Ipv6 };
+        Cursor(bytes).address(family).map(|address| address.to_canonical())
+    }
+
     pub fn has(&self, code: u8) -> bool {
         self.seen.checked_shr(code.into()).is_some_and(|seen| seen & 1 == 1)
     }
@@ -133,8 +156,14 @@ impl<'a> Attributes<'a> {
         match (code, value) {
             (ORIGIN, &[origin @ 0..=2]) => path.origin = origin,
             (ORIGIN, _) => return Err("ORIGIN is malformed"),
-            (AS_PATH, _) => path.note_as_path(value, sender).ok_or("AS_PATH is malformed")?,
-            (NEXT_HOP, _) if !sender.post_policy => _ = number("NEXT_HOP is malformed")?,
+            (AS_PATH, _) => {
+                let as_path = AsPath::read(value, sender).ok_or("AS_PATH is malformed")?;
+                (path.as_hops, path.neighbor_as) = (as_path.hops(), as_path.first_as().unwrap_or(sender.asn));
+                path.internal |= as_path.crosses_confederation || (as_path.hops() == 0 && !sender.is_external());
+                self.loops = sender.drops_loops && as_path.loops(sender);
+            }
+            (NEXT_HOP, _) if sender.post_policy => self.next_hop = Some(value),
+            (NEXT_HOP, _) => _ = number("NEXT_HOP is malformed")?,
             (MED, _) => path.med = number("MULTI_EXIT_DISC is malformed")?,
             (LOCAL_PREF, _) => match number("LOCAL_PREF is malformed") {
                 Err(_) if sender.is_external() => {}
@@ -161,10 +190,10 @@ impl<'a> Attributes<'a> {
     }
 }
 
-/// After import policy the flags are the router's own, and BIRD leaves some of them zero.
+/// Only the neighbour's own flags count. BIRD leaves some of its own zero.
 fn check_flags(code: u8, flags: u8, sender: &Sender) -> Result<(), &'static str> {
     let expected = match code {
-        _ if sender.post_policy => return Ok(()),
+        _ if sender.post_policy || sender.rebuilt => return Ok(()),
         ORIGIN | AS_PATH | NEXT_HOP => TRANSITIVE,
         MED | MP_REACH | MP_UNREACH => OPTIONAL,
         COMMUNITIES | EXTENDED_COMMUNITIES | LARGE_COMMUNITIES => OPTIONAL | TRANSITIVE,
@@ -178,49 +207,7 @@ fn addition(mut tag: Cursor<'_>, ours: Community) -> Option<u8> {
     u8::try_from(tag.u32()?).ok().filter(|&addition| is_ours && addition <= MAX_ADDITION)
 }
 
-#[derive(Default)]
-struct AsPath {
-    hops: u16,
-    /// The first two AS numbers, where the path starts with a sequence.
-    head: [Option<u32>; 2],
-    confederation: bool,
-}
-
-impl AsPath {
-    fn parse(bytes: &[u8], four_octets: bool) -> Option<AsPath> {
-        let (mut input, mut path) = (Cursor(bytes), AsPath::default());
-        while !input.is_empty() {
-            let (kind, count) = (input.u8()?, input.u8().filter(|&count| count > 0)?);
-            let mut members = Cursor(input.take(usize::from(count) * if four_octets { 4 } else { 2 })?);
-            match kind {
-                1 => path.hops = path.hops.saturating_add(1),
-                2 => {
-                    for slot in path.head.iter_mut().skip(path.hops.into()) {
-                        *slot = members.asn(four_octets);
-                    }
-                    path.hops = path.hops.saturating_add(count.into());
-                }
-                3 | 4 => path.confederation = true,
-                _ => return None,
-            }
-        }
-        Some(path)
-    }
-}
-
 impl Path {
-    fn note_as_path(&mut self, bytes: &[u8], sender: &Sender) -> Option<()> {
-        // Some routers flag the width of AS numbers wrongly. A cut path of wide numbers reads as one that holds AS 0.
-        let other_width = || AsPath::parse(bytes, !sender.four_octet_as).filter(|path| !path.head.contains(&Some(0)));
-        let AsPath { hops, head: [first, second], confederation } =
-            AsPath::parse(bytes, sender.four_octet_as).or_else(other_width)?;
-        let prepended = sender.may_prepend && sender.is_external() && first == sender.local_as && hops > 1;
-        self.as_hops = hops - u16::from(prepended);
-        self.neighbor_as = if prepended { second } else { first }.filter(|&asn| asn != AS_TRANS).unwrap_or(sender.asn);
-        self.internal |= confederation || (hops == 0 && !sender.is_external());
-        Some(())
-    }
-
     fn finish(&mut self, sender: &Sender) {
         self.relayed = self.internal || (sender.local_as.is_none() && self.neighbor_as != sender.asn);
         // An iBGP route has been through the import policy of the router that brought it in.

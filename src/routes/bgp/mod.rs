@@ -3,13 +3,14 @@
 //! bgpkit-parser is not used here. It guesses ADD-PATH whenever a prefix list starts with a zero byte, which loses the
 //! routes next to a default route, and it allocates for every attribute. `tests/routes` compares the two.
 
+mod as_path;
 mod attributes;
 mod nlri;
 mod open;
 mod update;
 
 pub use attributes::{Attributes, Path, Sender};
-pub use nlri::{PathIds, read_prefix};
+pub use nlri::{Nlri, PathIds, read_prefix};
 pub use open::Open;
 pub use update::Update;
 

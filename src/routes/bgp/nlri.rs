@@ -12,6 +12,8 @@ pub enum PathIds {
     Present,
     /// Absent, unless the list makes sense only with them: some writers do not say that they include them.
     Unflagged,
+    /// Negotiated, but the router may leave them out of its feed.
+    Negotiated,
 }
 
 /// A list known to be well formed. Yields each prefix with its path id.
@@ -19,7 +21,7 @@ pub enum PathIds {
 pub struct Nlri<'a> {
     pub family: Family,
     input: Cursor<'a>,
-    has_ids: bool,
+    pub has_ids: bool,
 }
 
 impl<'a> Nlri<'a> {
@@ -28,6 +30,9 @@ impl<'a> Nlri<'a> {
         match ids {
             PathIds::Absent => read(false),
             PathIds::Present => read(true),
+            // A list may read both ways. A path id nearly always starts with a zero, and a prefix hardly ever.
+            PathIds::Negotiated if bytes.first() == Some(&0) => read(true).or_else(|| read(false)),
+            PathIds::Negotiated => read(false).or_else(|| read(true)),
             PathIds::Unflagged => read(false).or_else(|| read(true).filter(|_| bytes.first() == Some(&0))),
         }
     }

@@ -12,6 +12,8 @@ pub struct Update<'a> {
     withdrawn: [Option<Nlri<'a>>; 2],
     announced: [Option<Nlri<'a>>; 2],
     path: Path,
+    /// The router will not use the announced routes, so they only withdraw earlier ones.
+    loops: bool,
     pub end_of_rib: Option<Family>,
     /// What is malformed. Every prefix that can still be read is then withdrawn (RFC 7606). Where that RFC resets the
     /// session, the reset is left to the router, which reports it.
@@ -28,7 +30,7 @@ impl<'a> Update<'a> {
             return Update { fault: Some("its lengths do not add up"), ..update };
         };
         let attributes = Attributes::parse(block, sender);
-        (update.path, update.fault) = (attributes.path, attributes.fault);
+        (update.path, update.fault, update.loops) = (attributes.path, attributes.fault, attributes.loops);
         let unreach = attributes.unreach.and_then(|value| update.multiprotocol(value, false));
         let reach = attributes.reach.and_then(|value| update.multiprotocol(value, true));
         update.withdrawn = [Some((Family::Ipv4, withdrawn)), unreach].map(|list| update.prefixes(list?, ids));
@@ -53,7 +55,7 @@ impl<'a> Update<'a> {
 
     /// Each list of prefixes in the order to apply it, with its path, or with `None` to withdraw it.
     pub fn changes(&self) -> impl Iterator<Item = (Nlri<'a>, Option<&Path>)> {
-        let path = self.fault.is_none().then_some(&self.path);
+        let path = (self.fault.is_none() && !self.loops).then_some(&self.path);
         let withdrawals = self.withdrawn.iter().flatten().map(|list| (*list, None));
         withdrawals.chain(self.announced.iter().flatten().map(move |list| (*list, path)))
     }

@@ -1,21 +1,24 @@
 //! What a Peer Up, a Peer Down or an update does to a feed.
 
+use std::net::Ipv4Addr;
 use std::time::Instant;
 
 use super::Hangup;
 use super::connection::FeedConnection;
+use super::dialect::BmpDialect;
 use super::feed::Feed;
-use super::message::{PeerEvent, PeerHeader};
+use super::message::{PeerEvent, PeerHeader, PeerKey};
 use super::peer::{Peer, PeerState};
-use super::rib::LoadPhase;
-use crate::routes::bgp::{PathIds, Sender, Update};
+use super::rib::{LoadPhase, Rib};
+use crate::routes::bgp::{Nlri, PathIds, Sender, Update};
 use crate::routes::faults::{Faults, FeedFault};
 use crate::routes::holding::View;
 use crate::routes::rules::RouteRules;
-use crate::routes::table::PrefixStore;
+use crate::routes::table::{PrefixStore, StoreFull};
 use crate::settings::AddPath;
 
-const MAX_ROUTER_IDS: usize = 64;
+/// The most identifiers, and AS numbers, that are kept of one router.
+const MAX_OWN_NUMBERS: usize = 64;
 
 /// What applying a message needs besides its feed.
 pub struct MessageContext<'a> {
@@ -24,7 +27,7 @@ pub struct MessageContext<'a> {
     pub faults: &'a Faults,
     pub now: Instant,
     pub add_path: AddPath,
-    pub is_frr: bool,
+
     /// How many more neighbours fit within `max_peers`.
     pub peer_room: usize,
 }
@@ -36,7 +39,11 @@ impl Feed {
         event: &PeerEvent<'_>,
         context: &mut MessageContext<'_>,
     ) -> Result<(), Hangup> {
-        let (key, now) = ((header.address, header.instance), context.now);
+        let (key, now, dialect) = (header.key(), context.now, self.dialect);
+        if matches!(event, PeerEvent::Down) && header.router_id.is_unspecified() {
+            self.lose_unidentified(key, now);
+        }
+        let view_choice = matches!(event, PeerEvent::Unmonitored).then(|| self.choices(context.rules).0);
         if context.peer_room == 0 && !self.peers.contains_key(&key) {
             let before = self.peers.len();
             self.peers.retain(|_, peer| peer.counts_as_up());
@@ -52,17 +59,21 @@ impl Feed {
         });
         let (source, neighbor) = (self.source, header.address);
         let fault = match event {
-            PeerEvent::Down => {
-                peer.go_down(PeerState::Down, now);
+            PeerEvent::Down | PeerEvent::Unmonitored => {
+                match view_choice.filter(|_| dialect != BmpDialect::Gobgp) {
+                    Some(choice) => peer.stop_monitoring(choice, !context.rules.links_of(neighbor).is_empty(), now),
+                    None => peer.go_down(PeerState::Down, now),
+                }
                 None
             }
             PeerEvent::Up(opens) => {
                 peer.come_up(header, opens.as_ref(), now);
                 (peer.in_first_load, connection.grew) = (!connection.settled, now);
                 match opens {
-                    Some((sent, _)) if self.router_ids.contains(&sent.router_id) => {}
-                    Some(_) if self.router_ids.len() >= MAX_ROUTER_IDS => {}
-                    Some((sent, _)) => self.router_ids.push(sent.router_id),
+                    Some((sent, _)) => {
+                        remember(&mut self.router_ids, sent.router_id);
+                        remember(&mut self.own_asns, sent.asn);
+                    }
                     None => {
                         let message = format_args!("{source}: the OPENs in the Peer Up of {neighbor} cannot be read");
                         context.faults.report(FeedFault::MalformedMessage, now, message);
@@ -72,19 +83,25 @@ impl Feed {
             }
             PeerEvent::Routes(None) => Some("it is cut, or is no UPDATE"),
             PeerEvent::Routes(Some(body)) => {
-                let update = parse(body, header, peer, context);
+                let sender = sender(header, peer, dialect, &self.own_asns, context);
+                let ids =
+                    peer.ribs.each_ref().map(|rib| path_ids(rib, header.view(), dialect, connection, context.add_path));
+                let is_verbatim = !sender.post_policy && !sender.rebuilt && header.address.is_ipv4();
+                let update = Update::parse(body, &sender, ids, is_verbatim);
                 peer.views_seen[header.view() as usize] = true;
                 // Not every router sends Peer Up first. But what trails a Peer Down belongs to the old session.
                 if peer.state == PeerState::Down && update.announces() {
                     let message = format_args!("{source}: ignoring routes from {neighbor}, which is down");
                     context.faults.report(FeedFault::PeerNotUp, now, message);
-                } else if !matches!(peer.state, PeerState::Up | PeerState::Down)
+                } else if matches!(peer.state, PeerState::Unconfirmed | PeerState::Absent)
                     && (update.announces() || update.end_of_rib.is_some())
                 {
                     peer.come_up(header, None, now);
                     peer.in_first_load = !connection.settled;
                 }
-                if peer.state == PeerState::Up && apply_update(&update, header.view(), peer, connection, context)? {
+                if peer.state == PeerState::Up
+                    && apply_update(&update, header.view(), dialect, peer, connection, context)?
+                {
                     (connection.settled, self.whole) = (false, self.whole && self.lost.is_some());
                 }
                 update.fault
@@ -97,31 +114,65 @@ impl Feed {
         }
         Ok(())
     }
+
+    /// A router may have forgotten a neighbour's identifier by the time it reports the session's end.
+    fn lose_unidentified(&mut self, key: PeerKey, now: Instant) {
+        let Some((asn, _)) = key.speaker else { return };
+        let any_identifier = key..=PeerKey { speaker: Some((asn, Ipv4Addr::BROADCAST)), ..key };
+        self.peers.range_mut(any_identifier).for_each(|(_, peer)| peer.go_down(PeerState::Down, now));
+    }
 }
 
-fn parse<'a>(body: &'a [u8], header: &PeerHeader, peer: &Peer, context: &MessageContext<'_>) -> Update<'a> {
-    let sender = Sender {
+fn remember<T: PartialEq>(known: &mut Vec<T>, number: T) {
+    if known.len() < MAX_OWN_NUMBERS && !known.contains(&number) {
+        known.push(number);
+    }
+}
+
+fn sender<'a>(
+    header: &PeerHeader,
+    peer: &Peer,
+    dialect: BmpDialect,
+    own_asns: &'a [u32],
+    context: &MessageContext<'_>,
+) -> Sender<'a> {
+    Sender {
         asn: header.asn,
         local_as: peer.local_as,
         post_policy: header.view() == View::PostPolicy,
         four_octet_as: header.four_octet_as(),
-        may_prepend: true,
+        rebuilt: dialect.rebuilds_updates(),
+        adds_own_as: dialect == BmpDialect::Frr { adds_own_as: true },
+        own_asns,
+        drops_loops: context.rules.drops_loops && header.view() == View::PrePolicy,
         community: context.rules.community,
-    };
-    let ids = peer.ribs.each_ref().map(|rib| match context.add_path {
-        AddPath::Always => PathIds::Present,
-        // FRR leaves path ids out of BMP, whatever it has negotiated.
-        AddPath::Auto if rib.negotiated_path_ids && context.is_frr => PathIds::Unflagged,
-        AddPath::Auto if rib.negotiated_path_ids => PathIds::Present,
-        AddPath::Auto | AddPath::Never => PathIds::Absent,
-    });
-    Update::parse(body, &sender, ids, !sender.post_policy && !context.is_frr && header.address.is_ipv4())
+    }
+}
+
+fn path_ids(rib: &Rib, view: View, dialect: BmpDialect, connection: &FeedConnection, setting: AddPath) -> PathIds {
+    match (setting, dialect) {
+        (AddPath::Always, _) => PathIds::Present,
+        (AddPath::Never, _) => PathIds::Absent,
+        _ if !rib.negotiated_path_ids => PathIds::Absent,
+        (_, BmpDialect::Frr { .. }) => PathIds::Unflagged,
+        (_, BmpDialect::Gobgp) => PathIds::Negotiated,
+        _ if connection.views_with_path_ids[view as usize] => PathIds::Present,
+        _ => PathIds::Negotiated,
+    }
+}
+
+/// What a neighbour no longer offers cannot have passed the import policy.
+fn withdraw_after_policy(rib: &mut Rib, prefixes: Nlri<'_>, store: &mut PrefixStore) -> Result<(), StoreFull> {
+    let [pre, post] = &mut rib.views;
+    let gone: Vec<_> = prefixes.filter(|(prefix, _)| !pre.table.contains(store, prefix)).collect();
+    post.table.apply(store, gone.into_iter().map(|(prefix, _)| (prefix, None)), None)
 }
 
 /// Says whether the update shows that the router had only paused in sending its first tables.
 fn apply_update(
     update: &Update<'_>,
     view: View,
+    dialect: BmpDialect,
     peer: &mut Peer,
     connection: &mut FeedConnection,
     context: &mut MessageContext<'_>,
@@ -130,15 +181,24 @@ fn apply_update(
     let (mut resumed, mut family_touched) = (false, [false; 2]);
     for (prefixes, path) in update.changes() {
         let family = prefixes.family.index();
-        let load = &mut peer.ribs[family].views[view as usize];
+        let rib = &mut peer.ribs[family];
+        let load = &mut rib.views[view as usize];
+        load.lacks_path_ids |= rib.negotiated_path_ids && !prefixes.has_ids && context.add_path == AddPath::Auto;
+        connection.views_with_path_ids[view as usize] |= prefixes.has_ids;
+        connection.views_with_routes[view as usize] |= path.is_some();
         resumed |= load.hear(path.is_some(), now);
         load.table.apply(context.store, prefixes, path)?;
         if load.note_growth(now) {
             connection.grew = now;
         }
+        if dialect == BmpDialect::Gobgp && view == View::PrePolicy && path.is_none() {
+            withdraw_after_policy(rib, prefixes, context.store)?;
+        }
         family_touched[family] = true;
     }
-    if let Some(family) = update.end_of_rib {
+    // FRR ends the post-policy view even if it sends only the other.
+    let is_unsent_view = dialect.is_frr() && view == View::PostPolicy && connection.views_with_routes == [true, false];
+    if let Some(family) = update.end_of_rib.filter(|_| !is_unsent_view) {
         let load = &mut peer.ribs[family.index()].views[view as usize];
         (load.phase, load.heard, connection.grew) = (LoadPhase::Ended, true, now);
         connection.sends_end_of_rib = true;

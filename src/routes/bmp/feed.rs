@@ -8,13 +8,14 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 
 use super::connection::FeedConnection;
+use super::dialect::BmpDialect;
+use super::message::PeerKey;
 use super::peer::{Peer, PeerState};
 use super::rib::Rib;
-use crate::model::Family;
-use crate::routes::FeedStatus;
-use crate::routes::holding::{Account, Holding, Instance, Precedence, View};
+
+use crate::routes::holding::View;
 use crate::routes::rules::RouteRules;
-use crate::routes::witness::LiveSessions;
+
 use crate::settings::{AddPath, ViewChoice};
 
 /// How long to look out for a post-policy view after the end of a pre-policy one.
@@ -25,12 +26,15 @@ pub struct Feed {
     pub sys_name: Option<String>,
     /// One for each routing instance that has its own.
     pub router_ids: Vec<Ipv4Addr>,
-    pub peers: BTreeMap<(IpAddr, Instance), Peer>,
+    /// The AS numbers in its OPENs; `local-as` makes several.
+    pub own_asns: Vec<u32>,
+    pub dialect: BmpDialect,
+    pub peers: BTreeMap<PeerKey, Peer>,
     pub connection: Option<FeedConnection>,
     /// The tables in use, fresh or stale, are all that the router has.
     pub whole: bool,
     /// The stale tables are older than `stale_time`.
-    overdue: bool,
+    pub overdue: bool,
     /// When the last connection that had settled was lost.
     pub lost: Option<Instant>,
     pub messages: u64,
@@ -43,6 +47,8 @@ impl Feed {
             source,
             sys_name,
             router_ids: Vec::new(),
+            own_asns: Vec::new(),
+            dialect: BmpDialect::Standard,
             peers: BTreeMap::new(),
             connection: None,
             whole: false,
@@ -53,7 +59,7 @@ impl Feed {
         }
     }
 
-    fn router<'a>(&self, rules: &'a RouteRules) -> Option<&'a str> {
+    pub fn router<'a>(&self, rules: &'a RouteRules) -> Option<&'a str> {
         rules.name_session(self.source, self.sys_name.as_deref(), &self.router_ids)
     }
 
@@ -72,8 +78,9 @@ impl Feed {
     }
 
     /// Takes a new connection. One that is still open is what a vanished router left behind.
-    pub fn connect(&mut self, closer: Arc<Notify>, rules: &RouteRules, now: Instant) {
+    pub fn connect(&mut self, closer: Arc<Notify>, dialect: BmpDialect, rules: &RouteRules, now: Instant) {
         self.disconnect(rules, now);
+        self.dialect = dialect;
         self.connection = Some(FeedConnection::new(closer, now));
     }
 
@@ -149,68 +156,5 @@ impl Feed {
         if !is_done {
             tracing::warn!("{} is still sending tables after `load_timeout`; using them as they are", self.name(rules));
         }
-    }
-
-    pub fn account<'a>(&'a self, now: Instant, rules: &'a RouteRules) -> Account<'a> {
-        let (choice, _) = self.choices(rules);
-        let malformed = self.connection.as_ref().and_then(|connection| connection.malformed);
-        let warning = |fault| format!("an update was malformed: {fault}; if most are, check the `add_path` setting");
-        let status = FeedStatus {
-            name: self.name(rules),
-            kind: "bmp",
-            sys_name: self.sys_name.clone(),
-            connected: self.connection.is_some(),
-            stale: self.lost.is_some(),
-            loading: self.connection.as_ref().is_some_and(|connection| !connection.settled),
-            peers: self.peers.values().filter(|peer| peer.counts_as_up()).count() as u64,
-            routes: self.peers.values().flat_map(|peer| &peer.ribs).map(|rib| rib.routes() as u64).sum(),
-            messages: self.messages,
-            age_seconds: (now - self.last_message).as_secs_f64(),
-            warnings: malformed.map(warning).into_iter().collect(),
-        };
-        let doubt = match () {
-            () if self.whole && !self.overdue => None,
-            () if status.connected => Some("is still sending its tables"),
-            () if self.stale_time_is_over(now, rules) => Some("has been away for longer than `stale_time`"),
-            () => Some("was lost before its tables were in"),
-        };
-        let holdings =
-            self.peers.values().flat_map(|peer| Family::ALL.map(|family| self.holding(peer, family, choice)));
-        let (router, holdings) = (self.router(rules), holdings.flatten().collect());
-        Account {
-            is_whole: self.whole,
-            is_lost: !status.connected,
-            live_sessions: (status.connected && !status.loading).then(|| self.live_sessions()),
-            doubt: doubt.map(str::to_owned),
-            source: Some(self.source),
-            router_ids: &self.router_ids,
-            status,
-            router,
-            holdings,
-        }
-    }
-
-    fn live_sessions(&self) -> LiveSessions {
-        let internal = self.peers.values().filter(|peer| peer.counts_as_up() && peer.neighbor.internal);
-        let neighbors = internal.map(|peer| (peer.neighbor.address, peer.neighbor.router_id)).collect();
-        LiveSessions { neighbors, includes_idle: true }
-    }
-
-    fn holding<'a>(&self, peer: &'a Peer, family: Family, choice: ViewChoice) -> Option<Holding<'a>> {
-        let (rib, up) = (&peer.ribs[family.index()], peer.counts_as_up());
-        let table = rib.table(choice).filter(|_| up);
-        let precedence = match peer.state {
-            PeerState::Down | PeerState::Absent if self.connection.is_some() => Precedence::Live,
-            PeerState::Up if table.is_some() && rib.stale.is_none() => {
-                if rib.views.iter().any(|load| load.heard) {
-                    Precedence::Live
-                } else {
-                    Precedence::Unmonitored
-                }
-            }
-            _ => Precedence::Unsure,
-        };
-        let symptom = rib.symptom(family, choice);
-        (rib.expected || !up).then_some(Holding { neighbor: peer.neighbor, family, up, table, precedence, symptom })
     }
 }

@@ -6,9 +6,10 @@
 use std::net::{IpAddr, Ipv4Addr};
 
 use super::Hangup;
+use super::dialect::BmpDialect;
 use crate::model::Family;
 use crate::routes::bgp::{self, Open};
-use crate::routes::holding::{Instance, View};
+use crate::routes::holding::{Instance, Neighbor, View};
 use crate::text::printable;
 use crate::wire::Cursor;
 
@@ -45,7 +46,7 @@ pub fn frame_length(bytes: &[u8]) -> Result<Option<usize>, Hangup> {
 pub enum BmpMessage<'a> {
     Initiation {
         sys_name: Option<String>,
-        is_frr: bool,
+        dialect: BmpDialect,
     },
     Termination,
     Peer(PeerHeader, PeerEvent<'a>),
@@ -59,6 +60,8 @@ pub enum PeerEvent<'a> {
     /// With the OPEN that the router sent and the one that it received, if they can be read.
     Up(Option<(Open, Open)>),
     Down,
+    /// The router will send no more about this neighbour, whose session may well stay up.
+    Unmonitored,
     /// The body of an UPDATE, if the message holds one.
     Routes(Option<&'a [u8]>),
 }
@@ -71,13 +74,33 @@ pub struct PeerHeader {
     flags: u8,
 }
 
+/// What tells one router's neighbours apart.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct PeerKey {
+    pub address: IpAddr,
+    pub instance: Instance,
+    /// The AS and the identifier behind a link-local address, which several neighbours may have.
+    pub speaker: Option<(u32, Ipv4Addr)>,
+}
+
 impl PeerHeader {
     fn read(input: &mut Cursor<'_>) -> Option<PeerHeader> {
         let (kind, flags, distinguisher) = (input.u8()?, input.u8()?, u64::from_be_bytes(input.array()?));
         let family = if flags & IPV6 == 0 { input.take(12).map(|_| Family::Ipv4)? } else { Family::Ipv6 };
         let (address, asn, router_id) = (input.address(family)?.to_canonical(), input.u32()?, input.u32()?.into());
         let _timestamp = input.take(8)?;
+        // BIRD reports its iBGP neighbours as those of a local instance with no distinguisher.
+        let kind = if kind == LOCAL_INSTANCE && distinguisher == 0 { 0 } else { kind };
         Some(PeerHeader { instance: Instance { kind, distinguisher }, address, asn, router_id, flags })
+    }
+
+    pub fn neighbor(&self) -> Neighbor {
+        Neighbor { instance: self.instance, ..Neighbor::new(self.address, self.asn, self.router_id) }
+    }
+
+    pub fn key(&self) -> PeerKey {
+        let speaker = self.neighbor().link_local_as().map(|asn| (asn, self.router_id));
+        PeerKey { address: self.address, instance: self.instance, speaker }
     }
 
     pub fn view(&self) -> View {
@@ -105,8 +128,9 @@ impl BmpMessage<'_> {
             0 if outbound || header.instance.kind > LOCAL_INSTANCE => return Some(BmpMessage::OtherRoutes),
             _ if header.instance.kind > LOCAL_INSTANCE => return Some(BmpMessage::Other),
             0 => PeerEvent::Routes(bgp::read_message(&mut input).filter(|(kind, _)| *kind == bgp::UPDATE).map(|m| m.1)),
-            2 if outbound && input.u8() == Some(DECONFIGURED) => return Some(BmpMessage::Other),
-            2 => PeerEvent::Down,
+            2 if input.u8() != Some(DECONFIGURED) => PeerEvent::Down,
+            2 if outbound => return Some(BmpMessage::Other),
+            2 => PeerEvent::Unmonitored,
             // The OPENs follow the local address and the two ports.
             _ => PeerEvent::Up(input.take(20).and_then(|_| Open::read(&mut input).zip(Open::read(&mut input)))),
         };
@@ -115,10 +139,10 @@ impl BmpMessage<'_> {
 }
 
 fn initiation(mut input: Cursor<'_>) -> BmpMessage<'_> {
-    let (mut sys_name, mut is_frr) = (None, false);
+    let (mut sys_name, mut description) = (None, "".into());
     while let (Some(kind), Some(value)) = (input.u16(), input.block(true)) {
         match kind {
-            1 => is_frr = value.starts_with(b"FRRouting"),
+            1 => description = String::from_utf8_lossy(value),
             2 => {
                 let text = String::from_utf8_lossy(value);
                 let name: String = text.trim_matches([' ', '\0', '\n']).chars().take(MAX_NAME).collect();
@@ -127,5 +151,5 @@ fn initiation(mut input: Cursor<'_>) -> BmpMessage<'_> {
             _ => {}
         }
     }
-    BmpMessage::Initiation { sys_name, is_frr }
+    BmpMessage::Initiation { dialect: BmpDialect::of(sys_name.as_deref(), &description), sys_name }
 }

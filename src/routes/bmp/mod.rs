@@ -1,10 +1,12 @@
 //! The BMP station: sockets, their bytes as messages, and each router's neighbours.
 
 mod connection;
+mod dialect;
 mod events;
 mod feed;
 mod message;
 mod peer;
+mod report;
 mod rib;
 mod server;
 mod session;
@@ -129,7 +131,7 @@ impl Station {
             PeerEvent::Up(Some((sent, _))) => Some(sent.router_id),
             _ => None,
         };
-        let knows_neighbor = |feed: &Feed| feed.peers.contains_key(&(header.address, header.instance));
+        let knows_neighbor = |feed: &Feed| feed.peers.contains_key(&header.key());
         let may_be_it = |feed: &Feed| match router_id {
             Some(id) if !feed.router_ids.is_empty() => feed.router_ids.contains(&id),
             _ => knows_neighbor(feed) || feed.connection.is_none(),
@@ -141,7 +143,7 @@ impl Station {
     /// Adds a feed. Lost ones make way, those that no link names first, so that their number stays bounded.
     fn add(&mut self, feed: Feed, rules: &RouteRules) -> usize {
         if self.feeds.len() >= rules.routes.max_connections.saturating_mul(2) {
-            let is_linked = |feed: &Feed| feed.peers.keys().any(|(address, _)| !rules.links_of(*address).is_empty());
+            let is_linked = |feed: &Feed| feed.peers.keys().any(|key| !rules.links_of(key.address).is_empty());
             let lost = self.feeds.iter().enumerate().filter(|(_, feed)| feed.connection.is_none());
             if let Some((position, _)) = lost.min_by_key(|(_, feed)| (is_linked(feed), feed.lost)) {
                 self.feeds.remove(position);

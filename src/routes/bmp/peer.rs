@@ -7,6 +7,7 @@ use super::rib::Rib;
 use crate::model::Family;
 use crate::routes::bgp::Open;
 use crate::routes::holding::Neighbor;
+use crate::settings::ViewChoice;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum PeerState {
@@ -17,6 +18,8 @@ pub enum PeerState {
     Unconfirmed,
     /// Down as far as we know, though this connection has not said so.
     Absent,
+    /// It was up when the router stopped telling of it.
+    Unmonitored,
 }
 
 pub struct Peer {
@@ -33,9 +36,8 @@ pub struct Peer {
 
 impl Peer {
     pub fn new(header: &PeerHeader, now: Instant) -> Peer {
-        let &PeerHeader { instance, address, asn, router_id, .. } = header;
         Peer {
-            neighbor: Neighbor { instance, address, asn, router_id, internal: false },
+            neighbor: header.neighbor(),
             local_as: None,
             state: PeerState::Absent,
             in_first_load: false,
@@ -45,7 +47,7 @@ impl Peer {
     }
 
     pub fn counts_as_up(&self) -> bool {
-        matches!(self.state, PeerState::Up | PeerState::Unconfirmed)
+        matches!(self.state, PeerState::Up | PeerState::Unconfirmed | PeerState::Unmonitored)
     }
 
     /// Some routers send a Peer Up for each family or view, so a repeat adds to what is known and flushes nothing.
@@ -67,6 +69,18 @@ impl Peer {
             rib.negotiated_path_ids |=
                 opens.is_some_and(|(sent, received)| sent.receives_path_ids[at] && received.sends_path_ids[at]);
         }
+    }
+
+    /// Keeps the last tables of a link's neighbour. Another's would stay unnoticed for ever, so they go.
+    pub fn stop_monitoring(&mut self, choice: ViewChoice, is_on_a_link: bool, now: Instant) {
+        if !self.counts_as_up() {
+            return;
+        }
+        self.ribs.iter_mut().for_each(|rib| rib.lose_connection(choice, now));
+        if !is_on_a_link {
+            self.go_down(PeerState::Unmonitored, now);
+        }
+        (self.state, self.in_first_load) = (PeerState::Unmonitored, false);
     }
 
     /// Routers send no withdrawals for a session that ends.

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::connection::FeedConnection;
+use super::dialect::BmpDialect;
 use crate::model::Family;
 use crate::routes::holding::View;
 use crate::routes::table::RouteTable;
@@ -24,6 +25,8 @@ pub struct ViewLoad {
     /// The router has sent something in this view since the neighbour came up.
     pub heard: bool,
     pub saw_withdrawals: bool,
+    /// Routes have come without the path ids that the session negotiated.
+    pub lacks_path_ids: bool,
     began: Instant,
     /// Its size when it last grew by a noticeable step, and when that was.
     mark: (usize, Instant),
@@ -32,7 +35,15 @@ pub struct ViewLoad {
 impl ViewLoad {
     fn new(now: Instant) -> ViewLoad {
         let table = RouteTable::default();
-        ViewLoad { table, phase: LoadPhase::Loading, heard: false, saw_withdrawals: false, began: now, mark: (0, now) }
+        ViewLoad {
+            table,
+            phase: LoadPhase::Loading,
+            heard: false,
+            saw_withdrawals: false,
+            lacks_path_ids: false,
+            began: now,
+            mark: (0, now),
+        }
     }
 
     /// Notes a change that is about to be made. Says whether it shows that a view taken as empty was only late.
@@ -144,7 +155,7 @@ impl Rib {
     }
 
     /// The known router fault that the views look like.
-    pub fn symptom(&self, family: Family, choice: ViewChoice) -> Option<&'static str> {
+    pub fn symptom(&self, family: Family, choice: ViewChoice, dialect: BmpDialect) -> Option<&'static str> {
         let [pre, post] = &self.views;
         if pre.phase == LoadPhase::Loading || (post.heard && post.phase == LoadPhase::Loading) {
             return None;
@@ -152,7 +163,10 @@ impl Rib {
         let uses_post = self.chosen(choice) == View::PostPolicy;
         let post_is_thin =
             post.saw_withdrawals && post.phase != LoadPhase::Ended && post.table.len() * 2 < pre.table.len();
-        if pre.heard && pre.table.is_empty() && (!post.table.is_empty() || (!post.heard && pre.mark.0 == 0)) {
+        let has_had_no_routes = pre.heard && pre.table.is_empty() && pre.mark.0 == 0;
+        // FRR ends both views, so with no routes in either, only a withdrawal shows which one it sends.
+        let relies_on_pre = !uses_post || (pre.saw_withdrawals && post.table.is_empty() && !post.saw_withdrawals);
+        if dialect.is_frr() && has_had_no_routes && relies_on_pre {
             Some("its pre-policy view is empty; on FRR that view needs `soft-reconfiguration inbound`")
         } else if uses_post && family == Family::Ipv6 && post_is_thin {
             Some(
@@ -161,6 +175,11 @@ impl Rib {
             )
         } else if !self.load(choice).heard && (pre.heard || post.heard) && choice != ViewChoice::Auto {
             Some("the router sends only the view that the `view` setting rules out")
+        } else if self.load(choice).lacks_path_ids {
+            Some(
+                "the feed leaves out its path ids, so only the latest path to each prefix is seen; turn ADD-PATH off, \
+                 or set `add_path = \"never\"` to accept that",
+            )
         } else {
             None
         }

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use tokio::sync::Notify;
 
+use super::dialect::BmpDialect;
 use super::events::MessageContext;
 use super::message::{BmpMessage, HEADER_LENGTH, frame_length};
 use super::{Feed, Hangup, Station};
@@ -21,7 +22,7 @@ pub struct Session {
     source: IpAddr,
     closer: Arc<Notify>,
     sys_name: Option<String>,
-    is_frr: bool,
+    dialect: BmpDialect,
     /// It has had a feed, though a newer connection may have taken that over.
     bound: bool,
     /// The start of a message whose end has yet to come.
@@ -34,7 +35,17 @@ pub struct Session {
 impl Session {
     pub fn new(routes: Arc<Routes>, source: IpAddr) -> Session {
         let (closer, partial) = (Arc::default(), Vec::new());
-        Session { routes, source, closer, sys_name: None, is_frr: false, bound: false, partial, messages: 0, offset: 0 }
+        Session {
+            routes,
+            source,
+            closer,
+            sys_name: None,
+            dialect: BmpDialect::Standard,
+            bound: false,
+            partial,
+            messages: 0,
+            offset: 0,
+        }
     }
 
     pub(super) fn closer(&self) -> Arc<Notify> {
@@ -94,7 +105,7 @@ impl Session {
             faults: &routes.faults,
             now,
             add_path: position.map_or(rules.routes.add_path, |at| station.feeds[at].choices(&rules).1),
-            is_frr: self.is_frr,
+
             peer_room: rules.routes.max_peers.saturating_sub(peers),
         };
         let mut used = 0;
@@ -138,7 +149,9 @@ impl Session {
                     context.add_path = feed.choices(rules).1;
                 }
             }
-            BmpMessage::OtherRoutes => feed.connection.iter_mut().for_each(|connection| connection.skip_routes(now)),
+            BmpMessage::OtherRoutes => {
+                feed.connection.iter_mut().for_each(|connection| connection.skip_other_view(now))
+            }
             BmpMessage::Termination => return Err(Hangup::Terminated),
             BmpMessage::Initiation { .. } | BmpMessage::Other => {}
         }
@@ -153,8 +166,8 @@ impl Session {
         context: &mut MessageContext<'_>,
     ) -> Option<usize> {
         let known = match message {
-            BmpMessage::Initiation { sys_name, is_frr } => {
-                (self.sys_name, self.is_frr, context.is_frr) = (sys_name.clone(), *is_frr, *is_frr);
+            BmpMessage::Initiation { sys_name, dialect } => {
+                (self.sys_name, self.dialect) = (sys_name.clone(), *dialect);
                 if station.namesakes(self.source, sys_name.as_deref()).next().is_some() {
                     return None;
                 }
@@ -166,7 +179,7 @@ impl Session {
         let (rules, now) = (context.rules, context.now);
         let position = known.unwrap_or_else(|| station.add(Feed::new(self.source, self.sys_name.clone(), now), rules));
         let feed = &mut station.feeds[position];
-        feed.connect(self.closer.clone(), rules, now);
+        feed.connect(self.closer.clone(), self.dialect, rules, now);
         (self.bound, context.add_path) = (true, feed.choices(rules).1);
         Some(position)
     }

@@ -1,6 +1,6 @@
 //! One router's tables, as its dumps and the updates after them leave it.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, Instant};
 
 use foldhash::{HashMap, HashSet};
@@ -44,8 +44,8 @@ pub struct DumpTable {
     pub view: View,
     pub peers: Vec<DumpPeer>,
     pub is_from_bird: bool,
-    /// Where an index lists an address twice, the entry that has routes.
-    pub positions: HashMap<IpAddr, usize>,
+    /// By [`position_key`]. Where an index lists a neighbour twice, the entry that has routes.
+    pub positions: HashMap<(IpAddr, Option<u32>), usize>,
 }
 
 impl DumpTable {
@@ -54,21 +54,27 @@ impl DumpTable {
         let mut positions = HashMap::default();
         for (position, peer) in peers.iter_mut().enumerate() {
             // BIRD forgets a neighbour's identifier when the session ends.
-            peer.established = is_from_bird && !peer.neighbor.router_id.is_unspecified();
-            let address = peer.neighbor.address;
+            peer.established =
+                is_from_bird && peer.neighbor.next_hops.is_none() && !peer.neighbor.router_id.is_unspecified();
             if peer.up {
-                label.neighbors.insert(address, peer.table.len());
-                positions.insert(address, position);
+                *label.neighbors.entry(peer.neighbor.address).or_default() += peer.table.len();
             }
-            positions.entry(address).or_insert(position);
+            if peer.neighbor.next_hops.is_none() {
+                let known = positions.entry(position_key(&peer.neighbor)).or_insert(position);
+                *known = if peer.up { position } else { *known };
+            }
         }
         DumpTable { label, view, peers, is_from_bird, positions }
     }
 }
 
-/// BIRD starts its index with an entry of zeros, for the routes that are not from BGP.
+pub fn position_key(neighbor: &Neighbor) -> (IpAddr, Option<u32>) {
+    (neighbor.address, neighbor.link_local_as())
+}
+
+/// BIRD starts its index with an entry of zeros, for the routes that are not from BGP. FRR's is of IPv4.
 pub fn is_birds_own(neighbor: &Neighbor) -> bool {
-    neighbor.address.is_unspecified() && neighbor.asn == 0 && neighbor.router_id.is_unspecified()
+    neighbor.address == Ipv6Addr::UNSPECIFIED && neighbor.asn == 0 && neighbor.router_id.is_unspecified()
 }
 
 /// When a router's dumps count as stopped, going by their rhythm.
@@ -122,16 +128,15 @@ impl Dump {
         let is_outranked = |table: &DumpTable| {
             self.tables.iter().any(|other| other.label.family == table.label.family && other.view > table.view)
         };
+        let live: HashSet<_> = self.live_neighbors().map(|neighbor| neighbor.address).collect();
+        // Without its session, a relay says nothing of its links.
+        let is_known = |peer: &&DumpPeer| peer.neighbor.next_hops.is_none() || live.contains(&peer.neighbor.address);
         let mut holdings = Vec::new();
         for table in self.tables.iter().filter(|table| !is_outranked(table)) {
             let Some(family) = table.label.family else { continue };
-            holdings.extend(table.peers.iter().map(|peer| Holding {
-                neighbor: peer.neighbor,
-                family,
-                up: peer.up,
-                table: peer.up.then_some(&peer.table),
-                precedence: Precedence::Dump,
-                symptom: None,
+            holdings.extend(table.peers.iter().filter(is_known).map(|peer| Holding {
+                hides_local_pref: table.view == View::PrePolicy,
+                ..Holding::new(peer.neighbor, family, peer.up.then_some(&peer.table), Precedence::Dump)
             }));
         }
         let age = self.age.0.saturating_add(now - self.age.1);
@@ -161,6 +166,7 @@ impl Dump {
             source: None,
             holdings,
             is_whole: true,
+            ignores_shutdown: false,
             is_lost: stopped.is_some(),
             live_sessions: is_current.then(|| self.live_sessions()),
             doubt: refused.or(stopped),
@@ -176,11 +182,16 @@ impl Dump {
         Some(format!("has stopped: its dumps used to come every {period}"))
     }
 
-    fn live_sessions(&self) -> LiveSessions {
+    fn live_neighbors(&self) -> impl Iterator<Item = &Neighbor> {
         let peers = self.tables.iter().flat_map(|table| &table.peers);
-        let live = peers.filter(|peer| (peer.up || peer.established) && !peer.neighbor.address.is_unspecified());
+        peers.filter(|peer| peer.up || peer.established).map(|peer| &peer.neighbor)
+    }
+
+    fn live_sessions(&self) -> LiveSessions {
+        let live = self.live_neighbors().filter(|neighbor| !neighbor.address.is_unspecified());
         LiveSessions {
-            neighbors: live.map(|peer| (peer.neighbor.address, peer.neighbor.router_id)).collect(),
+            neighbors: live.map(|neighbor| (neighbor.address, neighbor.router_id)).collect(),
+            unmonitored: Vec::new(),
             includes_idle: self.tables.iter().all(|table| table.is_from_bird),
         }
     }

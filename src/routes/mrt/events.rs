@@ -6,7 +6,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::Mutex;
 
-use super::dump::{Dump, DumpPeer, DumpTable};
+use super::dump::{Dump, DumpPeer, DumpTable, position_key};
 use super::label::TableLabel;
 use super::record::{MrtReader, MrtRecord, RawRecord, SessionEvent};
 use super::tables::MAX_NEIGHBORS;
@@ -68,13 +68,17 @@ fn apply(
     rules: &RouteRules,
     store: &Mutex<PrefixStore>,
 ) -> Result<(), String> {
-    let address = event.neighbor.address;
+    let (address, key) = (event.neighbor.address, position_key(&event.neighbor));
     let Some(dump) = router_of(event, log, dumps) else { return Ok(()) };
+    if rules.is_relay(address) {
+        dump.warn(format!("updates from {address} are left out: `next_hops` works on tables only"));
+        return Ok(());
+    }
     dump.records += 1;
     (dump.age.0, dump.updates_age) = (dump.age.0.min(log.age), dump.updates_age.min(log.age));
     let Some(body) = event.update else {
         for table in dump.tables.iter_mut().filter(|table| table.label.time <= time) {
-            if let Some(peer) = table.positions.get(&address).map(|&at| &mut table.peers[at]) {
+            if let Some(peer) = table.positions.get(&key).map(|&at| &mut table.peers[at]) {
                 (peer.table, peer.up, peer.established) = (RouteTable::default(), false, false);
             }
         }
@@ -85,7 +89,10 @@ fn apply(
         local_as: Some(event.local_as),
         post_policy: false,
         four_octet_as: event.four_octet_as,
-        may_prepend: false,
+        rebuilt: false,
+        adds_own_as: false,
+        own_asns: &[],
+        drops_loops: rules.drops_loops,
         community: rules.community,
     };
     let update = Update::parse(body, &sender, [event.ids; 2], true);
@@ -95,7 +102,7 @@ fn apply(
         if time < table.label.time {
             continue;
         }
-        let position = *table.positions.entry(address).or_insert_with(|| {
+        let position = *table.positions.entry(key).or_insert_with(|| {
             table.peers.push(DumpPeer::new(event.neighbor, RouteTable::default()));
             table.peers.len() - 1
         });
@@ -114,7 +121,8 @@ fn apply(
 /// table lists its neighbour, else to the only one there is.
 fn router_of<'a>(event: &SessionEvent<'_>, log: &UpdateLog<'_>, dumps: &'a mut Vec<Dump>) -> Option<&'a mut Dump> {
     let address = event.neighbor.address;
-    let lists = |dump: &Dump| dump.tables.iter().any(|table| table.positions.contains_key(&address));
+    let lists =
+        |dump: &Dump| dump.tables.iter().any(|table| table.positions.contains_key(&position_key(&event.neighbor)));
     let mut listing = (0..dumps.len()).filter(|&at| lists(&dumps[at]));
     let position = match (log.router, listing.next(), listing.next()) {
         (None, Some(first), Some(_)) => {
@@ -143,7 +151,8 @@ fn table_for<'a>(
     log: &UpdateLog<'_>,
 ) -> &'a mut DumpTable {
     let candidates = dump.tables.iter().enumerate().filter(|(_, table)| table.label.family == Some(family));
-    let best = candidates.max_by_key(|(_, table)| (table.positions.contains_key(&event.neighbor.address), table.view));
+    let best =
+        candidates.max_by_key(|(_, table)| (table.positions.contains_key(&position_key(&event.neighbor)), table.view));
     let position = best.map(|(position, _)| position).unwrap_or_else(|| {
         dump.warn(format!("there are {} updates but no table before them, so older routes are missing", family.name()));
         let label = TableLabel { family: Some(family), ..TableLabel::new(log.path, SystemTime::UNIX_EPOCH) };

@@ -5,6 +5,7 @@ mod events;
 mod label;
 mod record;
 mod refusal;
+mod relay;
 mod rhythm;
 mod tables;
 
@@ -16,7 +17,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::Mutex;
 
-pub use dump::{Dump, DumpPeer, DumpTable};
+pub use dump::{Dump, DumpPeer, DumpTable, position_key};
 use events::UpdateLog;
 use label::TableLabel;
 pub use record::is_mrt;

@@ -15,7 +15,7 @@ use ipnet::IpNet;
 use crate::model::Family;
 use crate::routes::RouteError;
 use crate::routes::bgp::{self, PathIds, family_of, read_prefix, unicast};
-use crate::routes::holding::{Instance, Neighbor};
+use crate::routes::holding::Neighbor;
 use crate::routes::input::{self, RouteFileReader};
 use crate::text::printable;
 use crate::wire::Cursor;
@@ -129,7 +129,7 @@ pub fn read_entry<'a>(entries: &mut Cursor<'a>, has_ids: bool) -> Option<(u16, O
 }
 
 fn neighbor(address: IpAddr, asn: u32, router_id: Ipv4Addr) -> Neighbor {
-    Neighbor { instance: Instance::default(), address: address.to_canonical(), asn, router_id, internal: false }
+    Neighbor::new(address.to_canonical(), asn, router_id)
 }
 
 impl RawRecord {

@@ -8,9 +8,10 @@ use foldhash::HashMap;
 use ipnet::IpNet;
 use parking_lot::Mutex;
 
-use super::dump::{DumpPeer, DumpTable};
+use super::dump::{DumpPeer, DumpTable, is_birds_own};
 use super::label::TableLabel;
 use super::record::{MrtReader, MrtRecord, RawRecord, read_entry};
+use super::relay::StandIns;
 use crate::model::Family;
 use crate::routes::RouteError;
 use crate::routes::bgp::{Attributes, Sender};
@@ -44,6 +45,8 @@ struct TableInProgress {
     view: View,
     local_as: Option<u32>,
     neighbors: Vec<(Neighbor, [RouteTable; 2])>,
+    /// Those at the end of `neighbors`.
+    stand_ins: StandIns,
     legacy: Option<LegacyIndex>,
     last_prefix: Option<IpNet>,
     prefixes: [usize; 2],
@@ -105,9 +108,14 @@ impl FileReader<'_> {
                 let section = section.ok_or("routes come before any peer index; the start of the dump is missing")?;
                 let store = &mut *self.store.lock();
                 store.reclaim(count.into());
-                for _ in 0..count {
+                let is_from_bird = section.neighbors.first().is_some_and(|(first, _)| is_birds_own(first));
+                for rank in 0..count {
                     let (position, id, attributes) =
                         read_entry(&mut entries, has_ids).ok_or("a route runs past its record; the file is corrupt")?;
+                    // BIRD writes the best route first, so a later one of its own is a floating static.
+                    if is_from_bird && position == 0 && rank > 0 {
+                        continue;
+                    }
                     let kept =
                         section.add(position.into(), (prefix, id.or(shared_id)), attributes, self.rules, store)?;
                     self.contents.malformed += u64::from(!kept);
@@ -165,7 +173,7 @@ impl FileReader<'_> {
         time: u32,
         router_id: Option<Ipv4Addr>,
         view: String,
-        neighbors: Vec<Neighbor>,
+        mut neighbors: Vec<Neighbor>,
     ) -> Result<&mut TableInProgress, String> {
         self.finish_section();
         self.sections += 1;
@@ -175,6 +183,7 @@ impl FileReader<'_> {
         if self.listed > MAX_LISTED {
             return Err(format!("the tables list more than {MAX_LISTED} neighbours in all"));
         }
+        let stand_ins = StandIns::add_to(&mut neighbors, self.rules);
         // OpenBGPD lists itself with its AS, and names its tables.
         let own = neighbors.iter().find(|neighbor| neighbor.address.is_unspecified() && neighbor.asn != 0);
         Ok(self.section.insert(TableInProgress {
@@ -189,6 +198,7 @@ impl FileReader<'_> {
                 ..TableLabel::new(self.path, self.modified)
             },
             neighbors: neighbors.into_iter().map(|neighbor| (neighbor, Default::default())).collect(),
+            stand_ins,
             legacy: None,
             last_prefix: None,
             prefixes: [0; 2],
@@ -208,7 +218,8 @@ impl FileReader<'_> {
         for family in families {
             let at = family.map_or(0, Family::index);
             let peers = section.neighbors.iter_mut().map(|(neighbor, tables)| {
-                let internal = neighbor.internal || section.local_as == Some(neighbor.asn);
+                let is_in_own_as = neighbor.internal || section.local_as == Some(neighbor.asn);
+                let internal = is_in_own_as && neighbor.next_hops.is_none();
                 DumpPeer::new(Neighbor { internal, ..*neighbor }, std::mem::take(&mut tables[at]))
             });
             let label = TableLabel { family, prefixes: section.prefixes[at], ..section.label.clone() };
@@ -222,7 +233,7 @@ impl FileReader<'_> {
 }
 
 impl TableInProgress {
-    /// Says whether the route was kept.
+    /// Says whether the route was well formed.
     fn add(
         &mut self,
         position: usize,
@@ -231,23 +242,32 @@ impl TableInProgress {
         rules: &RouteRules,
         store: &mut PrefixStore,
     ) -> Result<bool, String> {
-        let (neighbor, tables) = self
+        let (neighbor, _) = self
             .neighbors
-            .get_mut(position)
+            .get(position)
+            .filter(|(neighbor, _)| neighbor.next_hops.is_none())
             .ok_or("a route names a peer that is not in the index; the file is corrupt")?;
         let sender = Sender {
             asn: neighbor.asn,
             local_as: self.local_as,
             post_policy: self.view == View::PostPolicy,
             four_octet_as: self.legacy.is_none(),
-            may_prepend: false,
+            rebuilt: false,
+            adds_own_as: false,
+            own_asns: &[],
+            // Only OpenBGPD names its AS, and it dumps them.
+            drops_loops: rules.drops_loops,
             community: rules.community,
         };
-        let Attributes { path, fault, overrun, .. } = Attributes::parse(attributes, &sender);
+        let attributes = Attributes::parse(attributes, &sender);
+        let Attributes { path, fault, overrun, loops, .. } = attributes;
         if overrun {
             return Err(format!("the attributes of a route to {} do not add up; the file is corrupt", route.0));
         }
-        if fault.is_none() {
+        if fault.is_none() && !loops {
+            let relayed = self.stand_ins.place(position, path, || attributes.dumped_next_hop());
+            let (position, path) = relayed.unwrap_or((position, path));
+            let (neighbor, tables) = &mut self.neighbors[position];
             let family = Family::of(route.0.addr()).index();
             tables[family].apply(store, std::iter::once(route), Some(&path)).map_err(|full| full.to_string())?;
             neighbor.internal |= path.internal;

@@ -38,6 +38,11 @@ impl<T: Copy + Default + Eq + Hash, const SHARDS: usize> Interner<T, SHARDS> {
         &self.values
     }
 
+    /// Each value that is in use, with its number of users.
+    pub fn in_use(&self) -> impl Iterator<Item = (T, u32)> {
+        (0..).zip(&self.users).filter(|(_, users)| **users > 0).map(|(id, &users)| (self.values.get(id), users))
+    }
+
     pub fn len(&self) -> usize {
         self.users.len() - self.free.len()
     }

@@ -148,6 +148,15 @@ impl RouteTable {
         self.paths.values()
     }
 
+    /// Each distinct path, with about how many routes have it.
+    pub fn paths_in_use(&self) -> impl Iterator<Item = (Path, u32)> {
+        self.paths.in_use()
+    }
+
+    pub fn contains(&self, store: &PrefixStore, prefix: &IpNet) -> bool {
+        store.prefixes.find(prefix).is_some_and(|number| self.column.get(number).is_some())
+    }
+
     /// Announces each prefix with `path`, or withdraws it.
     pub fn apply(
         &mut self,

@@ -11,6 +11,17 @@ pub fn unix_now() -> f64 {
     unix_seconds(SystemTime::now())
 }
 
+/// A time as people read it, in UTC.
+pub fn date_and_time(unix: f64) -> String {
+    format_time(unix, "%Y-%m-%d %H:%M")
+}
+
+/// `format` is that of `strftime`, in UTC.
+pub fn format_time(unix: f64, format: &str) -> String {
+    let time = jiff::Timestamp::from_second(unix as i64);
+    time.map_or_else(|_| unix.to_string(), |time| time.strftime(format).to_string())
+}
+
 /// One point in time, on both clocks. Timers use the monotonic one; only what people see uses the other.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Moment {

@@ -23,6 +23,7 @@ mod model;
 mod planner;
 mod policy;
 mod progress;
+mod replay;
 mod routes;
 mod settings;
 mod solver;

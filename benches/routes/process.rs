@@ -76,7 +76,17 @@ pub struct Daemon {
 impl Daemon {
     /// Its demand is Zipf over `prefixes`.
     pub fn start(links: &[Vec<Speaker>], prefixes: impl Iterator<Item = IpNet>, interval: &str) -> Daemon {
-        let (folder, bmp, http) = (tempfile::tempdir().unwrap(), free_address(), free_address());
+        Daemon::start_in(tempfile::tempdir().unwrap(), links, prefixes, interval)
+    }
+
+    /// The same, in a folder that may hold state already.
+    pub fn start_in(
+        folder: TempDir,
+        links: &[Vec<Speaker>],
+        prefixes: impl Iterator<Item = IpNet>,
+        interval: &str,
+    ) -> Daemon {
+        let (bmp, http) = (free_address(), free_address());
         let rows: String =
             prefixes.zip(10..).map(|(prefix, rank)| format!("{prefix},{}\n", 20_000_000_000u64 / rank)).collect();
         fs::write(folder.path().join("demand.csv"), format!("prefix,bps\n{rows}")).unwrap();
@@ -109,6 +119,13 @@ impl Daemon {
             rest.rsplit_once(' ')?.1.parse::<usize>().ok()
         };
         self.scrape().lines().filter_map(value).sum()
+    }
+
+    /// The CPU seconds from now to the end of the next cycle.
+    pub fn cpu_seconds_of_a_cycle(&self) -> f64 {
+        let (before, cycles) = (self.process.cpu_seconds(), self.metric("cycles_total"));
+        self.wait_until("cycles_total", |now| now > cycles);
+        self.process.cpu_seconds() - before
     }
 
     pub fn wait_until(&self, metric: &str, holds: impl Fn(usize) -> bool) {

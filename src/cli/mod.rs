@@ -1,5 +1,6 @@
 //! The command line: one file for each command.
 
+mod advise;
 mod check;
 mod client;
 mod control;
@@ -12,6 +13,7 @@ mod inspect;
 mod logging;
 mod output;
 mod plan;
+mod replay;
 mod run;
 mod solve;
 mod status;
@@ -49,6 +51,8 @@ enum Command {
     Demo(demo::DemoArgs),
     /// Plan once from the configured files, and publish nothing
     Plan(plan::PlanArgs),
+    /// Show what evenkeel would have done with recorded demand, against BGP alone
+    Replay(replay::ReplayArgs),
     /// Solve a problem file
     Solve(solve::SolveArgs),
     /// Say what is in an MRT dump, a BMP recording, a flow capture or a demand file
@@ -63,6 +67,8 @@ enum Command {
     Explain(explain::ExplainArgs),
     /// Show the loads after failures, other capacities or more demand
     WhatIf(what_if::WhatIfArgs),
+    /// Say how much growth is left, and which single upgrade buys the most
+    Advise(advise::AdviseArgs),
     #[command(flatten)]
     Control(control::ControlCommand),
     /// Make the man pages or shell completions
@@ -85,6 +91,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args),
         Command::Demo(args) => demo::run(&args, format),
         Command::Plan(args) => plan::run(&args, format),
+        Command::Replay(args) => replay::run(&args, format),
+        Command::Advise(args) => advise::run(&args, format),
         Command::Status(client) => status::run(&client, format),
         Command::Explain(args) => explain::run(&args, format),
         Command::WhatIf(args) => what_if::run(&args, format),

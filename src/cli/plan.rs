@@ -12,7 +12,7 @@ use super::{ConfigArg, Failure, Format};
 use crate::demand::Demand;
 use crate::http::api::percent;
 use crate::model::{Bps, Rankings};
-use crate::planner::{DemandShares, PosedProblem, RoutesAndDemand, ScoredPlan, propose};
+use crate::planner::{DemandShares, LinksByFamily, PosedProblem, RoutesAndDemand, ScoredPlan, propose};
 use crate::routes::Routes;
 use crate::settings::Settings;
 use crate::solver::{PlanReport, write_problem};
@@ -56,6 +56,15 @@ fn worst_cases(report: &PlanReport) -> String {
 
 /// Reads the settings' dumps and demand files, and plans from scratch.
 pub fn plan_from_files(config: &Path) -> Result<ScoredPlan, Failure> {
+    plan_once(config, false)
+}
+
+/// The same, as a daemon would: with the periods of timestamped files as its history.
+pub fn plan_on_history(config: &Path) -> Result<ScoredPlan, Failure> {
+    plan_once(config, true).map(ScoredPlan::at_busy_time)
+}
+
+fn plan_once(config: &Path, with_history: bool) -> Result<ScoredPlan, Failure> {
     let settings = Arc::new(Settings::load(config)?);
     for (key, patterns) in [("routes.mrt", &settings.routes.mrt), ("demand.files", &settings.demand.files)] {
         if patterns.is_empty() {
@@ -67,14 +76,22 @@ pub fn plan_from_files(config: &Path) -> Result<ScoredPlan, Failure> {
     demand.load_files(&sources::expand(&settings.demand.files).map_err(Failure::input)?).map_err(Failure::input)?;
     routes.load_dumps(&sources::expand(&settings.routes.mrt).map_err(Failure::input)?).map_err(Failure::input)?;
     let now = Instant::now();
-    let mut inputs = RoutesAndDemand::new(routes.snapshot(now), &demand.snapshot(now).rates, 0.0);
+    let rates = demand.snapshot(now).rates;
+    let mut inputs = RoutesAndDemand::new(routes.snapshot(now), &rates, 0.0);
     inputs.taken_at = crate::clock::unix_now();
-    let links = inputs.routes.links();
-    for (_, link) in settings.numbered_links().filter(|(id, _)| !links.iter().any(|family| family.contains(*id))) {
-        tracing::warn!(link = &*link.name, "link has no routes, so the plan leaves it out; check its `neighbors`");
+    if with_history {
+        inputs.remember(demand.remember(&settings, Some(&rates), inputs.taken_at), &rates, None);
     }
+    let links = inputs.routes.links();
+    warn_of_links_without_routes(&settings, links);
     let posed = PosedProblem::new(settings, Arc::new(inputs), links, &Rankings::new()).map_err(Failure::input)?;
     posed.warn_of_unrouted(0.0);
     let proposal = propose(&posed, None, &BTreeSet::new()).map_err(Failure::input)?;
     Ok(ScoredPlan::new(Arc::new(posed), proposal.rankings))
+}
+
+pub fn warn_of_links_without_routes(settings: &Settings, links: LinksByFamily) {
+    for (_, link) in settings.numbered_links().filter(|(id, _)| !links.iter().any(|family| family.contains(*id))) {
+        tracing::warn!(link = &*link.name, "link has no routes, so the plan leaves it out; check its `neighbors`");
+    }
 }

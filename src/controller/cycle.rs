@@ -8,11 +8,12 @@ use std::time::Instant;
 use super::pacing::{Advance, Pacing};
 use super::{Confidence, Hold, HoldCause};
 use crate::clock::Moment;
+use crate::demand::history::History;
 use crate::demand::{DemandSnapshot, Doubt, DoubtCause};
 use crate::model::{Bps, LinkName, LinkSet, Rankings};
 use crate::planner::{
-    ObservedDefaults, PosedProblem, Probe, Proposal, ReliefScope, RouterUptake, RoutesAndDemand, ScoredPlan, propose,
-    relieve,
+    ObservedDefaults, PosedProblem, Probe, Proposal, ReliefScope, Review, RouterUptake, RoutesAndDemand, ScoredPlan,
+    propose, relieve,
 };
 use crate::routes::RouteSnapshot;
 use crate::settings::Settings;
@@ -84,6 +85,8 @@ pub struct Cycle {
     pub(super) observed_defaults: Arc<ObservedDefaults>,
     /// When a link last failed or returned.
     pub(super) disturbed: Option<Instant>,
+    pub(super) last_review: Option<Arc<Review>>,
+    pub(super) scores_busy_time: bool,
 }
 
 /// The snapshot that a cycle works on.
@@ -93,6 +96,7 @@ pub struct CycleInputs {
     pub demand: DemandSnapshot,
     /// Those from just before the snapshot and just after it, since one may clear or arise meanwhile.
     pub doubts: Vec<Doubt>,
+    pub history: Arc<History>,
 }
 
 pub struct CycleResult {
@@ -118,6 +122,20 @@ pub(super) enum Finding {
 }
 
 impl Cycle {
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Whether demand with these doubts may enter the history.
+    pub fn trusts_demand(&self, doubts: &[Doubt]) -> bool {
+        self.confidence != Confidence::Doubted && doubts.iter().all(|doubt| doubt.is_about(&self.gone_exporters))
+    }
+
+    /// Leaves out the figures at the busy time, on which no decision rests.
+    pub fn skip_busy_time(&mut self) {
+        self.scores_busy_time = false;
+    }
+
     pub fn run(mut self, mut snapshot: CycleInputs) -> CycleResult {
         snapshot.doubts.retain(|doubt| !doubt.is_about(&self.gone_exporters));
         let doubt = snapshot.doubts.first().map(Hold::from);
@@ -138,6 +156,7 @@ impl Cycle {
                     Finding::Kept => current,
                 };
                 let scored = ScoredPlan::new(Arc::new(posed), rankings).on_routers(&self.pacing.holdings.delivered);
+                let scored = if self.scores_busy_time { scored.at_busy_time() } else { scored };
                 (Some(Arc::new(scored)), finding, hold)
             }
         };
@@ -181,9 +200,10 @@ impl Cycle {
     }
 
     fn attribute_demand(&mut self, snapshot: CycleInputs, current: &Rankings) -> RoutesAndDemand {
-        let CycleInputs { taken_at, routes, demand, .. } = snapshot;
+        let CycleInputs { taken_at, routes, demand, history, .. } = snapshot;
         let mut inputs = RoutesAndDemand::new(routes, &demand.rates, demand.unrouted_bps);
         inputs.taken_at = taken_at.unix;
+        inputs.remember(history, &demand.rates, self.last_review.take());
         inputs.unrouted_examples.extend(demand.unrouted_examples);
         let links = &self.settings.links;
         let observed =

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Action, Controller};
 use crate::model::LinkSet;
-use crate::planner::{LiveLoads, ObservedDefaults, ScoredPlan};
+use crate::planner::{LiveLoads, ObservedDefaults, Review, ScoredPlan};
 
 #[derive(Default)]
 pub(super) struct LatestFigures {
@@ -13,6 +13,7 @@ pub(super) struct LatestFigures {
     /// What `live` is, or is about to be, worked out from.
     live_basis: Option<LoadsJob>,
     pub observed_defaults: Arc<ObservedDefaults>,
+    pub last_review: Option<Arc<Review>>,
     unrouted_warned_bps: f64,
 }
 

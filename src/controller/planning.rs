@@ -58,6 +58,8 @@ impl Controller {
             gone_exporters: self.links.gone_exporters.clone(),
             observed_defaults: self.figures.observed_defaults.clone(),
             disturbed: self.links.disturbed,
+            last_review: self.figures.last_review.clone(),
+            scores_busy_time: true,
         };
         self.actions.push(Action::RunCycle(Box::new(cycle)));
     }
@@ -98,6 +100,7 @@ impl Controller {
             tracing::info!("planner.max_moved_share is holding back part of a better plan");
         }
         self.counters.limited = proposal.limited;
+        self.figures.last_review.clone_from(&proposal.review);
         match &self.stored.current {
             Some(current) if current.rankings == proposal.rankings => {
                 self.note_nothing_to_save();

@@ -38,7 +38,11 @@ impl Daemon {
             Action::RunCycle(cycle) => {
                 let take_snapshot = self.inputs.snapshot_taker();
                 let answer = move |result| answer_later(Event::CycleEnded(Box::new(result)));
-                self.lanes.run(move || cycle.run(take_snapshot()), answer);
+                let run = move || {
+                    let snapshot = take_snapshot(&cycle);
+                    cycle.run(snapshot)
+                };
+                self.lanes.run(run, answer);
             }
             Action::WorkOutLoads(job) => {
                 tokio::task::spawn_blocking(move || answer_later(Event::LoadsWorkedOut(job.run())));

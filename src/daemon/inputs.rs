@@ -8,7 +8,7 @@ use tokio::sync::mpsc::UnboundedSender;
 use super::Mail;
 use super::watch::FileWatch;
 use crate::clock::Moment;
-use crate::controller::{CycleInputs, FileKind, FileStatus, InputStatus};
+use crate::controller::{Cycle, CycleInputs, FileKind, FileStatus, InputStatus};
 use crate::demand::Demand;
 use crate::policy::TargetStatus;
 use crate::routes::Routes;
@@ -36,6 +36,7 @@ impl Inputs {
     pub fn start(settings: &Settings, outbox: &UnboundedSender<Mail>) -> std::io::Result<Inputs> {
         let (routes, demand) = (Arc::new(Routes::new(settings)), Arc::new(Demand::new(settings)));
         demand.restore_templates(&settings.state_dir);
+        demand.keep_history(&settings.state_dir);
         routes.keep_dump_periods(&settings.state_dir);
         let watch = |kind| {
             let (routes, demand, outbox) = (routes.clone(), demand.clone(), outbox.clone());
@@ -103,16 +104,18 @@ impl Inputs {
     }
 
     /// Taking a snapshot blocks, so it is left to the cycle's own thread.
-    pub fn snapshot_taker(&self) -> impl FnOnce() -> CycleInputs + Send + use<> {
+    pub fn snapshot_taker(&self) -> impl FnOnce(&Cycle) -> CycleInputs + Send + use<> {
         let (routes, demand) = (self.routes.clone(), self.demand.clone());
-        move || {
+        move |cycle| {
             let earlier_doubts = demand.status(Instant::now()).doubts;
             let routes = routes.snapshot(Instant::now());
             demand.set_routes(routes.prefixes().clone());
             let taken_at = Moment::now();
             let snapshot = demand.snapshot(taken_at.instant);
             let doubts = [demand.status(Instant::now()).doubts, earlier_doubts].concat();
-            CycleInputs { taken_at, routes, demand: snapshot, doubts }
+            let trusted = cycle.trusts_demand(&doubts).then_some(snapshot.rates.as_slice());
+            let history = demand.remember(cycle.settings(), trusted, taken_at.unix);
+            CycleInputs { taken_at, routes, demand: snapshot, doubts, history }
         }
     }
 }

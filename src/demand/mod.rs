@@ -7,6 +7,7 @@ mod capture;
 pub mod encode;
 mod files;
 mod flows;
+pub mod history;
 mod period;
 mod statistic;
 mod status;
@@ -19,13 +20,16 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use arc_swap::ArcSwap;
+use ipnet::IpNet;
+use parking_lot::Mutex;
 
 pub use capture::FlowCapture;
 use files::DemandFiles;
 pub use files::{DemandError, FileDemand};
 pub use flows::FlowListener;
 use flows::Flows;
-pub use period::Period;
+use history::{History, HistoryKeeper};
+pub use period::{Period, present_rates};
 pub use status::{DemandSnapshot, DemandStatus, Doubt, DoubtCause, ExporterStatus};
 #[cfg(feature = "internals")]
 pub use {
@@ -41,6 +45,7 @@ pub struct Demand {
     settings: ArcSwap<Settings>,
     files: DemandFiles,
     flows: Arc<Flows>,
+    history: Mutex<HistoryKeeper>,
 }
 
 impl Demand {
@@ -49,6 +54,7 @@ impl Demand {
             settings: ArcSwap::from_pointee(settings.clone()),
             files: DemandFiles::default(),
             flows: Arc::new(Flows::new(settings)),
+            history: Mutex::default(),
         }
     }
 
@@ -71,6 +77,16 @@ impl Demand {
     /// Every period of the timestamped files, oldest first. It is the same `Arc` until they are read again.
     pub fn recorded_periods(&self) -> Arc<Vec<Period>> {
         Arc::clone(&self.files.latest().periods)
+    }
+
+    /// Makes the history outlast the process.
+    pub fn keep_history(&self, state_dir: &Path) {
+        *self.history.lock() = HistoryKeeper::in_folder(state_dir);
+    }
+
+    /// Brings the history up to date, as [`HistoryKeeper::update`] does. Blocks, and logs its own trouble.
+    pub fn remember(&self, settings: &Settings, present: Option<&[(IpNet, f64)]>, unix_now: f64) -> Arc<History> {
+        self.history.lock().update(settings, &self.recorded_periods(), present, unix_now)
     }
 
     /// Sets the prefixes that flows are attributed to. None are counted before the first call.

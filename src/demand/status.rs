@@ -72,7 +72,7 @@ pub struct Doubt {
 }
 
 impl Doubt {
-    pub(super) fn new(cause: DoubtCause, detail: impl Into<String>) -> Doubt {
+    pub fn new(cause: DoubtCause, detail: impl Into<String>) -> Doubt {
         Doubt { cause, detail: detail.into(), exporter: None }
     }
 

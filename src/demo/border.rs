@@ -9,7 +9,16 @@ use crate::routes::encode::Speaker;
 
 pub(super) const ROUTERS: [&str; 3] = ["edge1", "edge2", "edge3"];
 const PREFIXES: u32 = 600;
+/// At the top of the day.
 const TOTAL_BPS: f64 = 140e9;
+const DAY_SECONDS: f64 = 300.0;
+/// The quietest time has this share of the busiest one's traffic.
+const NIGHT_SHARE: f64 = 0.55;
+/// Prefixes peak up to this share of a day before or after one another.
+const TIME_ZONES: f64 = 0.1;
+/// A prefix is off its daily curve by up to this share, and by another one every so many seconds.
+const NOISE: f64 = 0.4;
+const NOISE_SECONDS: f64 = 10.0;
 
 pub(super) struct SimulatedLink {
     pub name: &'static str,
@@ -42,14 +51,18 @@ pub(super) struct Destination {
     pub prefix: IpNet,
     /// Links and their path lengths, in the order that BGP picks them unaided.
     pub offers: Vec<(usize, usize)>,
-    mean_bps: f64,
-    phase: f64,
+    peak_bps: f64,
+    /// When it peaks, as a share of the day.
+    busy_time: f64,
+    noise_seed: u64,
 }
 
 impl Destination {
-    /// Each prefix swings around its mean, at its own point of a five-minute day.
+    /// The day starts at about its busiest.
     pub fn bps_at(&self, seconds: f64) -> f64 {
-        self.mean_bps * (1.0 + 0.3 * ((seconds / 300.0 + self.phase) * std::f64::consts::TAU).sin())
+        let daylight = (1.0 + ((seconds / DAY_SECONDS - self.busy_time) * std::f64::consts::TAU).cos()) / 2.0;
+        let chance = fastrand::Rng::with_seed(self.noise_seed ^ (seconds / NOISE_SECONDS) as u64).f64();
+        self.peak_bps * (NIGHT_SHARE + (1.0 - NIGHT_SHARE) * daylight) * (1.0 + NOISE * (2.0 * chance - 1.0))
     }
 }
 
@@ -69,7 +82,8 @@ pub(super) fn destinations() -> Vec<Destination> {
         };
         let mut offers: Vec<_> = LINKS.iter().enumerate().filter_map(&mut offer).collect();
         offers.sort_by_key(|&(_, hops)| hops);
-        Destination { prefix, offers, mean_bps: weight(rank) * scale, phase: rng.f64() }
+        let busy_time = TIME_ZONES * (2.0 * rng.f64() - 1.0);
+        Destination { prefix, offers, peak_bps: weight(rank) * scale, busy_time, noise_seed: u64::from(rank) << 32 }
     };
     (0..PREFIXES).map(destination).collect()
 }

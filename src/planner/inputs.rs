@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use ipnet::IpNet;
 
+use super::outlook::Outlook;
 use crate::model::LinkName;
 use crate::routes::RouteSnapshot;
 
@@ -18,6 +19,8 @@ pub struct RoutesAndDemand {
     /// Bit/s for each of the snapshot's prefixes.
     pub demand: Vec<f64>,
     pub unrouted_bps: f64,
+    /// The remembered demand, if there is enough to plan on.
+    pub outlook: Option<Outlook>,
     /// The largest rows that no route covers.
     pub unrouted_examples: Vec<IpNet>,
     /// Where flows show that unsteered traffic really leaves.
@@ -41,6 +44,7 @@ impl RoutesAndDemand {
             taken_at: 0.0,
             routes,
             demand,
+            outlook: None,
             unrouted_bps: unrouted.iter().fold(unrouted_bps, |total, (_, rate)| total + rate),
             unrouted_examples: unrouted.iter().take(UNROUTED_EXAMPLES).map(|&(prefix, _)| prefix).collect(),
             observed: HashMap::new(),

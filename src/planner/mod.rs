@@ -5,6 +5,8 @@
 //! [`LinkService`] decides which links are usable, so that a short failure causes no replan.
 
 mod actual;
+mod advice;
+mod busy_time;
 mod constraints;
 mod difference;
 mod drain;
@@ -15,11 +17,13 @@ mod large_ties;
 mod link_order;
 mod observed_defaults;
 mod operating_state;
+mod outlook;
 mod posed;
 mod probe;
 mod proposal;
 mod question;
 mod relief;
+mod review;
 mod routers;
 mod rules;
 mod scored;
@@ -30,6 +34,8 @@ mod transition;
 mod what_if;
 
 pub use actual::{Delivered, PolicyLoss, RouterUptake};
+pub use advice::{Advice, GrowthLeft, Headroom, Upgrade};
+pub use busy_time::BusyTime;
 pub use difference::PlanDifference;
 pub use drain::DrainRemainder;
 pub use explain::{Explanation, parse_address};
@@ -42,6 +48,7 @@ pub use probe::{HookReport, Probe};
 pub use proposal::{Proposal, propose};
 pub use question::{WhatIfQuestion, failed_links};
 pub use relief::{ReliefScope, relieve};
+pub use review::Review;
 pub use scored::{ByPolicy, LiveLoads, ScoredPlan};
 pub use service::{LinkService, ServedFamily, ServiceState, is_available};
 pub use transition::{NextStep, RouterHoldings, next_step};

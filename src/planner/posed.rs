@@ -76,7 +76,7 @@ pub struct PosedProblem {
 }
 
 impl PosedProblem {
-    /// The problem holds each prefix with demand, each `steered` one, and all that cover them.
+    /// The problem holds each prefix with demand now or in the history, each `steered` one, and all that cover them.
     pub fn new(
         settings: Arc<Settings>,
         inputs: Arc<RoutesAndDemand>,
@@ -172,6 +172,8 @@ impl EgressRoutes {
         let mut wanted: Vec<bool> = demand.iter().map(|&rate| rate > 0.0).collect();
         // A steered prefix that has gone quiet keeps its ranking.
         steered.keys().filter_map(|&prefix| index.find(prefix)).for_each(|id| wanted[id.index()] = true);
+        let remembered = inputs.outlook.iter().flat_map(|outlook| &outlook.routes).flatten();
+        remembered.for_each(|id| wanted[id.index()] = true);
         let mut egress = EgressRoutes::default();
         egress.shares.unrouted_bps = inputs.unrouted_bps;
         // Backwards, so that each prefix comes before those that cover it.

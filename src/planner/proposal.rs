@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use super::constraints::ConstrainedProblem;
 use super::large_ties::{OverloadLevels, large_ties};
+use super::outlook::RememberedDemand;
 use super::slots::SlotAllotment;
-use super::{PlanError, PosedProblem};
+use super::{PlanError, PosedProblem, Review};
 use crate::model::{LinkName, LinkSet, Plan, PrefixId, Problem, Rankings};
-use crate::solver::{Calm, Search, moved_share, refine, revise};
+use crate::solver::sampled::{ExpectedBalance, SampledSearch};
+use crate::solver::{Calm, Search, moved_share, refine, repair, revise};
 
 /// How often a search goes on from a plan that was amended after it.
 const MOST_FOLLOW_UPS: usize = 4;
@@ -21,9 +23,12 @@ pub struct Proposal {
     pub improved: bool,
     /// `max_moved_share` held something back.
     pub limited: bool,
+    /// For the next cycle's inputs, so that it need not search again. There is none without a history.
+    pub review: Option<Arc<Review>>,
 }
 
-/// Starts from `previous` and changes little; with no previous plan, solves freely.
+/// Starts from `previous` and changes little; with no previous plan, solves freely. With a history, it plans for the
+/// traffic to come, and otherwise for the present demand.
 pub fn propose(
     posed: &PosedProblem,
     previous: Option<&Rankings>,
@@ -31,20 +36,31 @@ pub fn propose(
 ) -> Result<Proposal, PlanError> {
     let whole = &posed.problem;
     let drained: LinkSet = drained.iter().filter_map(|name| whole.network().link_id(name)).collect();
-    let request = PlanRequest { posed, previous, drained };
+    let remembered = RememberedDemand::new(posed, whole);
+    let standing_review = posed.inputs.outlook.as_ref().and_then(|outlook| {
+        let review = outlook.last_review.as_ref()?;
+        review.stands(posed, remembered.as_ref()?, previous?, drained).then(|| review.clone())
+    });
+    let request = PlanRequest { posed, previous, drained, only_repairs: standing_review.is_some() };
     let FoundPlan { plan, improved, limited, .. } =
         if drained.is_empty() && posed.settings.planner.prefer.is_empty() && !whole.has_ties() {
             request.search(whole, previous.map(|previous| Plan::from_names(whole, previous)), 0.0)
         } else {
             request.at_rest()?
         };
-    Ok(Proposal { rankings: Arc::new(plan.to_names(whole)), improved, limited })
+    let rankings = Arc::new(plan.to_names(whole));
+    let new_review =
+        || remembered.filter(|_| !limited).map(|remembered| Review::of(posed, &remembered, &rankings, drained));
+    let review = standing_review.or_else(|| new_review().map(Arc::new));
+    Ok(Proposal { rankings, improved, limited, review })
 }
 
 struct PlanRequest<'a> {
     posed: &'a PosedProblem,
     previous: Option<&'a Rankings>,
     drained: LinkSet,
+    /// The last search still holds.
+    only_repairs: bool,
 }
 
 struct FoundPlan {
@@ -60,13 +76,32 @@ impl PlanRequest<'_> {
     fn search(&self, problem: &Problem, start: Option<Plan>, moving_anyway: f64) -> FoundPlan {
         let planner = &self.posed.settings.planner;
         let search = Search { effort: planner.effort, max_ranks: Some(planner.ranks()) };
+        let found = |plan, improved, limited| FoundPlan { plan, improved, limited, amended: false };
+        let plans_on_history = !self.only_repairs && !problem.network().objective.is_economy();
+        let remembered = plans_on_history.then(|| RememberedDemand::new(self.posed, problem)).flatten();
+        let forecast = remembered.as_ref().map(RememberedDemand::forecast);
+        let sampled = forecast.as_ref().map(|forecast| SampledSearch {
+            problem,
+            forecast,
+            objective: &ExpectedBalance,
+            search: &search,
+        });
         let Some(mut start) = start else {
-            return FoundPlan { plan: refine(problem, &search), improved: true, limited: false, amended: false };
+            return found(
+                sampled.map_or_else(|| refine(problem, &search), |sampled| sampled.first_plan()),
+                true,
+                false,
+            );
         };
         start.rankings.retain(|&id, _| !self.posed.rules.never_steers(problem.entry(id).prefix));
         let max_moved_share = (planner.max_moved_share + moving_anyway).min(1.0);
-        let revision = revise(problem, &start, &search, &Calm { min_gain: planner.min_gain, max_moved_share });
-        FoundPlan { plan: revision.plan, improved: revision.improved, limited: revision.limited, amended: false }
+        let calm = Calm { min_gain: planner.min_gain, max_moved_share };
+        let revision = match sampled {
+            _ if self.only_repairs => return found(repair(problem, &start, planner.ranks()), false, false),
+            Some(sampled) => sampled.revise(&start, &calm),
+            None => revise(problem, &start, &search, &calm),
+        };
+        found(revision.plan, revision.improved, revision.limited)
     }
 
     /// Makes at once the changes that amending a plan would call for in the next cycles, if they move little enough.

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::PosedProblem;
 use super::actual::{Delivered, PolicyLoss, RouterUptake, actual_plan, policy_losses, uptake};
 use super::link_order::tier_of;
+use super::{BusyTime, PosedProblem};
 use crate::model::{Evaluation, Link, LinkName, LinkSet, Outcome, Plan, Rankings};
 use crate::solver::{PlanReport, evaluate, evaluate_failure, floors};
 
@@ -22,6 +22,8 @@ pub struct ScoredPlan {
     pub applied: Vec<RouterUptake>,
     /// One for each router. Only [`ScoredPlan::on_routers`] works them out.
     pub policy_losses: Vec<PolicyLoss>,
+    /// There is none without a history, or before [`ScoredPlan::at_busy_time`].
+    pub busy_time: Option<BusyTime>,
     /// What routers follow instead of `plan`, if that is known to differ.
     deviation: Option<(Plan, Evaluation)>,
 }
@@ -72,6 +74,7 @@ impl ScoredPlan {
             applied: uptake(&posed, &rankings, LinkSet::EMPTY),
             policy_losses: Vec::new(),
             deviation: None,
+            busy_time: None,
             evaluations: ByPolicy { robust, default },
             posed,
             rankings,
@@ -93,6 +96,11 @@ impl ScoredPlan {
             self.deviation = Some((actual, evaluation));
         }
         self
+    }
+
+    /// Adds the figures on the remembered traffic. It comes after [`ScoredPlan::on_routers`].
+    pub fn at_busy_time(self) -> ScoredPlan {
+        ScoredPlan { busy_time: BusyTime::of(&self), ..self }
     }
 
     /// The rankings that routers really follow.
@@ -147,7 +155,7 @@ impl ScoredPlan {
 
 impl PosedProblem {
     /// A frozen or held ranking may cross tiers by now. Routers then follow it only as far as its additions reach.
-    pub(super) fn as_routers_follow(&self, rankings: &Rankings) -> Plan {
+    pub fn as_routers_follow(&self, rankings: &Rankings) -> Plan {
         let mut plan = Plan::from_names(&self.problem, rankings);
         for (&id, ranking) in &mut plan.rankings {
             let entry = self.problem.entry(id);

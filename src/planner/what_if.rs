@@ -122,7 +122,7 @@ impl WhatIf {
 }
 
 /// Shrinking every link gives the same utilisations as growing all demand, and lets the inputs be shared.
-fn supposed_settings(actual: &Settings, question: &WhatIfQuestion) -> Settings {
+pub(super) fn supposed_settings(actual: &Settings, question: &WhatIfQuestion) -> Settings {
     let mut settings = actual.clone();
     for (id, link) in LinkId::first(actual.links.len()).zip(&mut settings.links) {
         link.capacity.0 = question.capacities.get(&id).copied().unwrap_or(link.capacity.0) / question.growth;

@@ -37,6 +37,12 @@ impl RouteSnapshot {
         self.link_routers.get(link.index())?.as_deref()
     }
 
+    /// The same routes as if these links were down.
+    pub fn without(mut self, failed: LinkSet) -> RouteSnapshot {
+        self.links = self.links.map(|links| links - failed);
+        self
+    }
+
     /// BGP's decision for one of [`Self::prefixes`], as if the links outside `usable` had no routes.
     pub fn decide(&self, id: PrefixId, usable: LinkSet) -> Decision {
         let family = Family::of(self.catalogue.index.prefix(id).addr());

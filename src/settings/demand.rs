@@ -142,6 +142,11 @@ impl TryFrom<String> for Statistic {
 }
 
 impl DemandSettings {
+    /// Whether some of the demand is measured as it happens, and not read from files.
+    pub fn is_live(&self) -> bool {
+        !self.flow_listen.is_empty()
+    }
+
     pub fn flow_window(&self) -> Duration {
         self.window.unwrap_or(DEFAULT_FLOW_WINDOW)
     }

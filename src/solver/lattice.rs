@@ -48,6 +48,31 @@ impl Lattice {
         self.wider.get(scenario * self.links + link.index()).map(|&wider| wider as usize)
     }
 
+    /// Calls `book` with each scenario and link under which traffic is booked that tries `order` from `start` on.
+    #[inline]
+    pub fn trace<I: Iterator<Item = LinkId>>(
+        &self,
+        scenarios: &[LinkSet],
+        start: usize,
+        order: impl Fn() -> I,
+        mut book: impl FnMut(usize, LinkId),
+    ) {
+        let exit = |scenario: usize| {
+            let failed = &scenarios[scenario];
+            order().find(|&link| !failed.contains(link))
+        };
+        let mut next = Some(start);
+        while let Some((scenario, link)) = next.and_then(|scenario| Some((scenario, exit(scenario)?))) {
+            book(scenario, link);
+            if scenario == 0 {
+                for &group in &self.groups_of[link.index()] {
+                    exit(group).into_iter().for_each(|link| book(group, link));
+                }
+            }
+            next = self.with(scenario, link);
+        }
+    }
+
     /// Turns bookings into loads: a regular scenario's row gains those of all its subsets, and a group's the first.
     pub fn accumulate(&self, rows: &mut [f64], width: usize) {
         let mut add = |narrow: usize, wide: usize| {

@@ -53,7 +53,7 @@ pub fn revise(problem: &Problem, previous: &Plan, search: &Search, calm: &Calm) 
 }
 
 /// The nearest plan that keeps to the tiers and the limits, and leaves tied prefixes alone.
-fn repair(problem: &Problem, previous: &Plan, max_ranks: usize) -> Plan {
+pub fn repair(problem: &Problem, previous: &Plan, max_ranks: usize) -> Plan {
     let rankings = previous.rankings.iter().filter_map(|(&id, ranking)| {
         let entry = Some(problem.entry(id)).filter(|entry| !entry.is_tied())?;
         let tier = |link: &LinkId| entry.default.iter().position(|other| other == link).map(|at| entry.tier_at[at]);

@@ -12,9 +12,13 @@ fn the_demo_closes_the_loop_over_bmp_and_flows_fails_a_link_and_cleans_up() {
     assert!(std::fs::read_to_string(policy).unwrap().contains("198.18.0.0/24"));
     assert!(output.contains(&format!("{}/metrics", demo.url)));
 
-    let metrics = demo.wait_metric("evenkeel_applied_ratio", &[], |routers| routers == 3.0);
-    let worst = |policy| metrics.get("evenkeel_view_omega", &[("view", "worst"), ("policy", policy)]);
-    assert!(worst("robust") < 1.0 && worst("default") > 1.0, "{} {}", worst("robust"), worst("default"));
+    // The demo fails links by the clock, and the figures are worse while one is down.
+    let metrics = demo.wait("a plan that every router shows, and that is safe where BGP is not", || {
+        let metrics = demo.metrics();
+        let worst = |policy| metrics.sum("evenkeel_view_omega", &[("view", "worst"), ("policy", policy)]);
+        let is_applied = metrics.sum("evenkeel_applied_ratio", &[])? == 3.0;
+        (is_applied && worst("robust")? < 1.0 && worst("default")? > 1.0).then_some(metrics)
+    });
     assert_eq!(metrics.all("evenkeel_feed_up", &[("kind", "bmp")]), [1.0; 3]);
     assert!(metrics.get("evenkeel_exporter_records_total", &[]) > 0.0);
 

@@ -5,6 +5,7 @@
 mod support;
 
 mod border;
+mod busy_time;
 mod controls;
 mod crashes;
 mod demo;
@@ -13,7 +14,9 @@ mod files;
 mod holds;
 mod real_tables;
 mod renames;
+mod replay;
 mod rollout;
+mod series;
 mod settings;
 mod simulation;
 mod upgrade;

@@ -8,6 +8,7 @@ mod figures;
 mod oracle;
 mod paper;
 mod refined;
+mod sampled;
 mod scorer;
 mod shapes;
 mod ties;

@@ -63,7 +63,7 @@ pub(super) fn combine(
     Ok((add_up(rates), series))
 }
 
-fn summarise_periods(periods: &[Period], settings: &DemandSettings) -> Rates {
+pub(in crate::demand) fn summarise_periods(periods: &[Period], settings: &DemandSettings) -> Rates {
     let mut rows: Rates = periods.iter().flat_map(|period| period.rates.iter().copied()).collect();
     rows.sort_by_key(|&(prefix, _)| prefix);
     let of_prefix = |rows: &[(IpNet, f64)]| {

@@ -27,10 +27,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-pub(super) use combine::add_up;
+pub(super) use combine::{add_up, summarise_periods};
 pub use error::DemandError;
 use error::RefusalCause;
 pub use read::FileDemand;
+pub(super) use shrinkage::lost_prefixes;
 
 use super::status::{DemandStatus, Doubt, DoubtCause, spoken};
 use crate::settings::{DemandSettings, Settings};

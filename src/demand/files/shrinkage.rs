@@ -37,7 +37,7 @@ pub(super) fn loss(usual: &FileDemand, new: &FileDemand, collapse_share: f64) ->
 }
 
 /// Both lists are sorted, and in one unit.
-fn lost_prefixes(before: &[(IpNet, f64)], after: &[(IpNet, f64)]) -> Option<String> {
+pub(in crate::demand) fn lost_prefixes(before: &[(IpNet, f64)], after: &[(IpNet, f64)]) -> Option<String> {
     if before.len() < FEWEST_PREFIXES || after.len() as f64 > before.len() as f64 * KEPT_SHARE {
         return None;
     }

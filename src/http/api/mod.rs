@@ -1,6 +1,7 @@
 //! The read-only JSON API under `/api/v1`. Its types are its own, so that a change inside cannot rename a field.
 
 mod answer;
+mod busy_time;
 mod error;
 mod exposure;
 mod gate;
@@ -18,8 +19,9 @@ use axum::{Json, Router};
 use serde_json::json;
 
 use super::SharedView;
-use crate::planner::{Explanation, WhatIf, WhatIfQuestion, parse_address};
+use crate::planner::{Advice, Explanation, PlanError, WhatIf, WhatIfQuestion, parse_address};
 pub use answer::{Answer, Policy};
+use busy_time::RememberedDays;
 use error::ApiError;
 pub use error::ErrorBody;
 pub use exposure::Exposure;
@@ -31,7 +33,7 @@ pub use status::Status;
 pub use verdict::Level;
 pub use verdict::percent;
 
-const ENDPOINTS: [(&str, &str); 7] = [
+const ENDPOINTS: [(&str, &str); 9] = [
     ("/api/v1/status", "The verdict, the links, recent plans, and the health of feeds and policy files."),
     ("/api/v1/plan?offset=&limit=", "The current plan's rankings."),
     ("/api/v1/scenarios?offset=&limit=", "Every scored scenario, worst first."),
@@ -39,6 +41,8 @@ const ENDPOINTS: [(&str, &str); 7] = [
     ("/api/v1/heatmap", "The highest utilisation after each single and double failure."),
     ("/api/v1/explain?address=", "Where an address's traffic goes, and why."),
     ("/api/v1/what-if?fail=&capacity=&growth=&replan=", "The loads after a supposed change."),
+    ("/api/v1/days", "The worst utilisation that today's plan would meet in each remembered period."),
+    ("/api/v1/advise", "The growth that is left, and the single upgrade that buys the most."),
 ];
 
 type ApiResult = Result<Response, ApiError>;
@@ -61,6 +65,8 @@ pub(super) fn router(shared: SharedView) -> Router {
         .route("/api/v1/heatmap", get(heatmap))
         .route("/api/v1/explain", get(explain))
         .route("/api/v1/what-if", get(what_if))
+        .route("/api/v1/days", get(days))
+        .route("/api/v1/advise", get(advise))
         .route("/api/{*rest}", unknown)
         .method_not_allowed_fallback(|| async { ApiError::read_only() })
         .with_state(Api { reads: Gate::for_reads(shared.clone()), what_ifs: Gate::for_what_ifs(shared) })
@@ -116,10 +122,28 @@ async fn what_if(State(api): State<Api>, Parameters(terms): Parameters) -> ApiRe
         Answer::new(view, |scored| {
             let question = WhatIfQuestion::parse(&scored.posed.settings, &terms).map_err(ApiError::bad_request)?;
             let now = answer::operating_state(view);
-            // One thread of its own: in the shared pool, the daemon's cycle would queue behind it.
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(ApiError::internal)?;
-            pool.install(|| WhatIf::new(scored, &now, &question)).map_err(ApiError::internal)
+            on_one_thread(|| WhatIf::new(scored, &now, &question))
         })
     };
     api.what_ifs.answer(supposed).await
+}
+
+async fn days(State(api): State<Api>, parameters: Parameters) -> ApiResult {
+    parameters.only([])?;
+    api.reads.answer(|view| Answer::new(view, |scored| Ok(RememberedDays::of(scored)))).await
+}
+
+async fn advise(State(api): State<Api>, parameters: Parameters) -> ApiResult {
+    parameters.only([])?;
+    let advised = |view: &_| {
+        let now = answer::operating_state(view);
+        Answer::new(view, |scored| on_one_thread(|| Advice::new(scored, &now)))
+    };
+    api.what_ifs.answer(advised).await
+}
+
+/// In the shared pool, the daemon's cycle would queue behind a search.
+fn on_one_thread<T: Send>(search: impl FnOnce() -> Result<T, PlanError> + Send) -> Result<T, ApiError> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().map_err(ApiError::internal)?;
+    pool.install(search).map_err(ApiError::internal)
 }

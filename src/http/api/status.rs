@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::answer::{Policy, caveats, scored_at, uptake};
+use super::busy_time::PeakFigures;
 use super::exposure::Exposure;
 use super::health::{Component, components};
 use super::verdict::{Verdict, percent};
@@ -59,6 +60,9 @@ pub struct StatusFigures {
     pub exposure: Vec<Exposure>,
     #[serde(default)]
     pub policy_loss: Vec<PolicyLoss>,
+    /// At the busy time of the remembered days; empty without a history.
+    #[serde(default)]
+    pub peak: Vec<PeakFigures>,
     pub summary: Summaries,
 }
 
@@ -92,6 +96,7 @@ impl Status {
             actual: Figures::of(view.live.as_ref().map_or(&scored.actual().outcomes[0], |live| &live.actual)),
             exposure: Exposure::all(scored),
             policy_loss: scored.policy_losses.clone(),
+            peak: PeakFigures::all(scored),
             summary: scored.report.summary,
         });
         let links: Vec<_> = view.links.iter().map(LinkStatus::new).collect();

@@ -51,6 +51,7 @@ pub(super) fn add(page: &Exposition, scored: &ScoredPlan, settings: &Settings) -
         let series = actual.into_iter().map(|(failures, value)| ([failures.to_string()], value));
         page.gauges(&format!("actual_worst_{name}"), &help, ["failures"], series)?;
     }
+    add_busy_time(page, scored)?;
     let overloaded = by_size(scored, |count, outcome| count + super::flag(outcome.balance.omega > 1.0));
     page.gauges(
         "overloaded_scenarios",
@@ -79,6 +80,20 @@ pub(super) fn add(page: &Exposition, scored: &ScoredPlan, settings: &Settings) -
         page.gauges(&format!("scenario_floor_{name}"), &help, ["failed", "failures"], floors)?;
     }
     Ok(())
+}
+
+/// Without a history, the present is the busiest time known.
+fn add_busy_time(page: &Exposition, scored: &ScoredPlan) -> Result<()> {
+    let peaks = match &scored.busy_time {
+        Some(busy) => Vec::from_iter(busy.omegas.labelled().into_iter().flat_map(|(policy, series)| {
+            series.peaks().map(move |(failures, peak)| ([failures.to_string(), policy.to_owned()], peak.omega))
+        })),
+        None => by_size(scored, |worst, outcome| worst.max(outcome.balance.omega)),
+    };
+    let help = "Highest link utilisation at the busy time of the remembered days, with this many failed links.";
+    page.gauges("peak_omega", help, ["failures", "policy"], peaks)?;
+    let periods = scored.posed.inputs.outlook.as_ref().map_or(0, |outlook| outlook.history.len());
+    page.gauge("history_periods", "Remembered periods of demand that are planned on.", periods as f64)
 }
 
 /// Folds all scenarios into one value for each count of failed links and each policy.

@@ -1,6 +1,7 @@
 // Keeps the page up to date, and says so when it cannot.
 
 import { Refusal, ask } from "./api.js";
+import { showDays } from "./days.js";
 import { showHeatmap } from "./heatmap.js";
 import { refreshLookup } from "./lookup.js";
 import { showOverview, showVerdict } from "./overview.js";
@@ -24,6 +25,7 @@ async function refresh() {
     /** @type {Status} */
     const status = await ask("status");
     await showHeatmap(status);
+    await showDays(status);
     showOverview(status);
     showTables(status);
     refreshLookup();

@@ -8,10 +8,11 @@ macro_rules! files {
     ($($name:literal),* $(,)?) => { &[$((concat!("/page/", $name), include_str!($name))),*] };
 }
 
-const STYLES: &[(&str, &str)] = files!["theme.css", "layout.css", "heatmap.css"];
+const STYLES: &[(&str, &str)] = files!["theme.css", "layout.css", "heatmap.css", "days.css"];
 const SCRIPTS: &[(&str, &str)] = files![
     "main.js",
     "api.js",
+    "days.js",
     "dom.js",
     "format.js",
     "grid.js",

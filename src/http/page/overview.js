@@ -25,8 +25,8 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
   fill(byId("pulse"), pulse.filter(Boolean).join(" · "));
   if (!figures) return fill(byId("exposure"));
 
-  const { now, actual, exposure } = figures;
-  const outcomes = [now, ...exposure.map((kind) => kind.outcome)];
+  const { now, actual, exposure, peak } = figures;
+  const outcomes = [now, ...exposure.map((kind) => kind.outcome), ...peak.map(outcomeOf)];
   const scale = scaleFor(outcomes.flatMap((outcome) => [outcome.robust.omega, outcome.default.omega]));
   /** @type {(title: string, omega: number, outcome: ByPolicy<{omega: number}>, remark: Content) => HTMLElement} */
   const card = (title, omega, outcome, remark) => {
@@ -47,7 +47,17 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
   const cards = exposure.map((kind) =>
     card(titleOf(kind), kind.actual.omega, kind.outcome, harm(kind.actual, kind.scenarios)),
   );
+  const busiest = [...peak].sort((a, b) => b.actual_omega - a.actual_omega)[0];
+  if (busiest) {
+    const when = muted(`As ${ago(time - busiest.at)}`);
+    cards.push(card("Worst at the busy time", busiest.actual_omega, outcomeOf(busiest), when));
+  }
   fill(byId("exposure"), card("Now", actual.omega, now, remark), ...cards);
+}
+
+/** @param {PeakFigures} peak */
+function outcomeOf({ omega }) {
+  return { robust: { omega: omega.robust }, default: { omega: omega.default } };
 }
 
 /** @param {Exposure} kind */

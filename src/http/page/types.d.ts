@@ -14,6 +14,8 @@ type Exposure = {
   outcome: ByPolicy<Worst>;
   actual: Worst;
 };
+type PeakFigures = { failures: number; omega: ByPolicy<number>; actual_omega: number; at: number };
+type RememberedDays = Answer & { times: number[]; worst_omega: ByPolicy<number[]> };
 type Verdict = { level: string; headline: string; detail: string };
 
 type Plan = {
@@ -54,6 +56,7 @@ type StatusFigures = {
   now: ByPolicy<Figures>;
   actual: Figures;
   exposure: Exposure[];
+  peak: PeakFigures[];
 };
 
 type Status = {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::ranking::forwarding_tiers;
-use crate::model::{Balance, LinkId, LinkSet, Problem};
+use crate::model::{Balance, Link, LinkId, LinkSet, Problem};
 use flow::{Class, FlowNetwork};
 
 /// What no plan can beat in one scenario.
@@ -20,8 +20,17 @@ pub struct Floor {
 
 /// The floor of each scenario, by maximum flow.
 pub fn floors(problem: &Problem) -> Vec<Floor> {
+    floors_by_capacity(problem)(problem.links())
+}
+
+/// A way to the floors for any capacities of the same links, which goes through the prefixes only once.
+pub fn floors_by_capacity(problem: &Problem) -> impl Fn(&[Link]) -> Vec<Floor> {
     let classes = classes(problem);
-    let mut intact = FlowNetwork::new(problem.links(), &classes);
+    move |links| floors_of(problem, links, &classes)
+}
+
+fn floors_of(problem: &Problem, links: &[Link], classes: &[Class]) -> Vec<Floor> {
+    let mut intact = FlowNetwork::new(links, classes);
     let mut floors = vec![intact.level(); problem.scenarios().len()];
     intact.compact();
 

@@ -137,21 +137,9 @@ impl<'a> Space<'a> {
 
     /// Calls `book` with each scenario and link under which a stream is booked when its prefix has this ranking.
     #[inline]
-    pub fn trace(&self, item: &Item<'_>, stream: Stream, ranking: &[LinkId], mut book: impl FnMut(usize, LinkId)) {
-        let exit = |scenario: usize| {
-            let failed = &self.problem.scenarios()[scenario];
-            ranking.iter().chain(item.entry.default).copied().find(|&link| !failed.contains(link))
-        };
-        let mut next = Some(stream.scenario);
-        while let Some((scenario, link)) = next.and_then(|scenario| Some((scenario, exit(scenario)?))) {
-            book(scenario, link);
-            if scenario == 0 {
-                for &group in &self.lattice.groups_of[link.index()] {
-                    exit(group).into_iter().for_each(|link| book(group, link));
-                }
-            }
-            next = self.lattice.with(scenario, link);
-        }
+    pub fn trace(&self, item: &Item<'_>, stream: Stream, ranking: &[LinkId], book: impl FnMut(usize, LinkId)) {
+        let order = || ranking.iter().chain(item.entry.default).copied();
+        self.lattice.trace(self.problem.scenarios(), stream.scenario, order, book);
     }
 }
 

@@ -224,6 +224,7 @@ impl World {
             routes: RouteSnapshot::simulated(&self.settings, routes),
             demand: DemandSnapshot { rates, ..DemandSnapshot::default() },
             doubts: self.doubts(),
+            history: Default::default(),
         }
     }
 }

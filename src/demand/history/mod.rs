@@ -1,0 +1,14 @@
+//! About a week of demand: what is remembered, how it is stored, and which periods stand for the traffic to come.
+
+mod forecast;
+mod keeper;
+mod store;
+mod table;
+
+pub use forecast::{PeriodHalf, WeightedPeriod};
+pub use keeper::{HistoryKeeper, doubted_periods};
+pub use store::stored_periods;
+pub use table::{DAY_SECONDS, History, MAX_PERIODS, MAX_PREFIXES, PERIOD_SECONDS};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,56 @@
+//! The worst ω at the busy time, and over the remembered days.
+
+use serde::{Deserialize, Serialize};
+
+use crate::planner::{BusyTime, ByPolicy, ScoredPlan};
+
+/// Longer histories are thinned to about this many points.
+const MOST_POINTS: usize = 600;
+
+/// The worst ω at the busy time with this many failed links.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PeakFigures {
+    pub failures: usize,
+    pub omega: ByPolicy<f64>,
+    /// Under what the routers have really applied.
+    pub actual_omega: f64,
+    /// The start of a period with that ω, in Unix seconds.
+    pub at: f64,
+}
+
+impl PeakFigures {
+    /// Fewest failures first. There are none without a history.
+    pub(super) fn all(scored: &ScoredPlan) -> Vec<PeakFigures> {
+        let Some(BusyTime { omegas, actual, starts, .. }) = &scored.busy_time else { return Vec::new() };
+        let peaks = actual.peaks().zip(omegas.robust.peaks()).zip(omegas.default.peaks());
+        let figures = peaks.map(|(((failures, actual), (_, robust)), (_, default))| PeakFigures {
+            failures,
+            omega: ByPolicy { robust: robust.omega, default: default.omega },
+            actual_omega: actual.omega,
+            at: starts[actual.position],
+        });
+        figures.collect()
+    }
+}
+
+/// `/api/v1/days`: what today's routes and plan would do with the remembered traffic. Each point is the highest of the
+/// periods that it stands for.
+#[derive(Default, Serialize)]
+pub struct RememberedDays {
+    times: Vec<f64>,
+    worst_omega: ByPolicy<Vec<f64>>,
+}
+
+impl RememberedDays {
+    pub(super) fn of(scored: &ScoredPlan) -> RememberedDays {
+        let Some(BusyTime { omegas, starts, .. }) = &scored.busy_time else { return RememberedDays::default() };
+        let positions: Vec<usize> = (0..starts.len()).collect();
+        let runs = || positions.chunks(positions.len().div_ceil(MOST_POINTS));
+        let worst_omega = omegas.map(|series| {
+            let highest = |run: &[usize]| run.iter().map(|&position| series.worst_at(position)).fold(0.0, f64::max);
+            // Short numbers, rounded up so that no overload is rounded away.
+            runs().map(|run| (highest(run) * 1e3).ceil() / 1e3).collect()
+        });
+        RememberedDays { times: runs().map(|run| starts[run[0]]).collect(), worst_omega }
+    }
+}

@@ -28,16 +28,38 @@ const PRICES: ChangePrices = ChangePrices { all_moved: 0.2, one_ranking: 2e-4, o
 const FIRST_PLAN_PRICES: ChangePrices = ChangePrices { all_moved: 0.0, one_ranking: 1e-5, ..PRICES };
 /// With more prefixes to try than this, each change is a smaller part of the plan and costs less.
 const FEW_MOVERS: usize = 200;
+/// A worst ω above this in the newest sample is a threat. That sample then gets this share of the forecast.
+const THREATENING_OMEGA: f32 = 0.97;
+const SHARE_UNDER_THREAT: f32 = 0.5;
+/// A plan made for a threat must bring it down to this, or by this share. Anything less would be chasing noise.
+const REMEDIED_OMEGA: f32 = 0.93;
+const LEAST_REMEDY: f32 = 0.1;
 /// The work of one descent at normal effort: about half a second.
 const WORK: f64 = 6e8;
 /// The most values in the loads of all samples, which bounds the memory that they take.
 const MOST_LOADS: usize = 2_000_000;
 const FEWEST_SAMPLES: usize = 4;
 
-/// Two sets of samples of the traffic to come.
+/// Two sets of samples of the traffic to come. Both end with the newest.
 pub struct Forecast<'a> {
     pub to_fit: DemandSamples<'a>,
     pub to_check: DemandSamples<'a>,
+}
+
+impl Forecast<'_> {
+    fn favouring_the_newest(&self) -> Self {
+        let [to_fit, to_check] = [&self.to_fit, &self.to_check].map(|samples| {
+            let mut weights: Vec<f32> =
+                samples.weights.iter().map(|weight| weight * (1.0 - SHARE_UNDER_THREAT)).collect();
+            weights.last_mut().into_iter().for_each(|newest| *newest += SHARE_UNDER_THREAT);
+            DemandSamples { weights, ..samples.clone() }
+        });
+        Forecast { to_fit, to_check }
+    }
+}
+
+fn newest_worst_omega(loads: &SampledLoads<'_>) -> f32 {
+    loads.worst_omega(0..loads.problem.scenarios().len()).pop().unwrap_or_default()
 }
 
 /// As many of the `wanted` samples as a network of this size allows.
@@ -67,18 +89,42 @@ impl SampledSearch<'_> {
         let repaired =
             previous.rankings.iter().filter(|&(id, ranking)| start.rankings.get(id) != Some(ranking)).count();
         let fitting = Fitting::new(self, &start);
+        let (mut next, mut limited) = self.improve(&fitting, previous, calm);
+        let before = newest_worst_omega(&fitting.loads);
+        let omega_under =
+            |plan: &Plan| newest_worst_omega(&SampledLoads::of(self.problem, plan, &self.forecast.to_fit));
+        let mut after = next.as_ref().map_or(before, omega_under);
+        if after > before.max(THREATENING_OMEGA) {
+            // After a shift, the older samples would pull the plan back into the risk.
+            (next, limited, after) = (None, false, before);
+        }
+        if after > THREATENING_OMEGA {
+            let forecast = &self.forecast.favouring_the_newest();
+            let urgent = SampledSearch { forecast, ..*self };
+            let (remedy, is_partial) = urgent.improve(&Fitting::new(&urgent, &start), previous, calm);
+            if remedy
+                .as_ref()
+                .is_some_and(|remedy| omega_under(remedy) <= REMEDIED_OMEGA.max(after * (1.0 - LEAST_REMEDY)))
+            {
+                (next, limited) = (remedy, is_partial);
+            }
+        }
+        Revision { improved: next.is_some(), plan: next.unwrap_or_else(|| start.clone()), repaired, limited }
+    }
+
+    /// A better plan, if there is one that gains enough, and whether `max_moved_share` held part of it back.
+    fn improve(&self, fitting: &Fitting<'_>, previous: &Plan, calm: &Calm) -> (Option<Plan>, bool) {
         let goal = fitting.best_step(calm.min_gain, f64::INFINITY);
         let is_worthwhile = fitting.gains(&goal, calm.min_gain.max(LEAST_GAIN));
         let limited = is_worthwhile && moved_share(self.problem, previous, &goal) > calm.max_moved_share;
         let next = if limited {
             // It is the whole way that must gain `min_gain`, and not each step.
-            let allowance = calm.max_moved_share * (1.0 - 1e-9) - moved_share(self.problem, previous, &start);
+            let allowance = calm.max_moved_share * (1.0 - 1e-9) - moved_share(self.problem, previous, fitting.start);
             Some(fitting.best_step(calm.min_gain, allowance.max(0.0))).filter(|step| fitting.gains(step, LEAST_GAIN))
         } else {
             is_worthwhile.then_some(goal)
         };
-        let next = next.filter(|next| !self.overloads_now(&start, next));
-        Revision { improved: next.is_some(), plan: next.unwrap_or(start), repaired, limited }
+        (next.filter(|next| !self.overloads_now(fitting.start, next)), limited)
     }
 
     /// Whether a change would cause an overload with the present demand, or worsen one. No forecast excuses that.

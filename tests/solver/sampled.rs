@@ -68,7 +68,7 @@ fn any_plan_is_repaired_and_changes_only_for_a_gain_and_within_the_limits() {
         assert_eq!(revision.improved, revision.plan != start, "seed {seed}");
         let worst_omegas =
             SampledLoads::of(&problem, &start, &forecast.to_fit).worst_omega(0..problem.scenarios().len());
-        let is_threatened = worst_omegas[3] > 0.97;
+        let is_threatened = worst_omegas[3] > 1.0;
         for samples in [&forecast.to_fit, &forecast.to_check].into_iter().filter(|_| revision.improved) {
             let gain = 1.0 - cost(&problem, &revision.plan, samples) / cost(&problem, &start, samples);
             assert!(is_threatened || gain > if revision.limited { 0.0 } else { 0.005 }, "seed {seed}: {gain}");

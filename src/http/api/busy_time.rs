@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::verdict::{Level, Verdict, percent};
+use crate::controller::ControllerView;
 use crate::planner::{BusyTime, ByPolicy, ScoredPlan};
 
 /// Longer histories are thinned to about this many points.
@@ -30,6 +32,33 @@ impl PeakFigures {
             at: starts[actual.position],
         });
         figures.collect()
+    }
+}
+
+impl Verdict {
+    /// "Safe" must hold at the busy time too: under what the routers have, and under the plan if they are to get it.
+    pub(super) fn at_busy_time(self, view: &ControllerView) -> Verdict {
+        let Some(scored) = view.scored.as_deref().filter(|_| matches!(self.level, Level::Safe | Level::AtRisk)) else {
+            return self;
+        };
+        let peaks = PeakFigures::all(scored);
+        let omega = |peak: &PeakFigures| match view.settings.policies.is_empty() {
+            true => peak.actual_omega,
+            false => peak.actual_omega.max(peak.omega.robust),
+        };
+        let Some(highest) = peaks.iter().map(omega).reduce(f64::max) else { return self };
+        let detail = format!("{} At the busy time it reaches {}.", self.detail, percent(highest));
+        let fewest_failures = peaks.iter().find(|peak| omega(peak) > 1.0).map(|peak| peak.failures);
+        let Some(failures) = fewest_failures.filter(|_| self.level == Level::Safe) else {
+            return Verdict { detail, ..self };
+        };
+        let harm = match failures {
+            0 => "a link overloads with no failure".to_owned(),
+            1 => "one failure can overload a link".to_owned(),
+            2 => "two failures can overload a link".to_owned(),
+            _ => format!("{failures} failures can overload a link"),
+        };
+        Verdict { level: Level::AtRisk, headline: format!("Safe for now, but at the busy time {harm}"), detail }
     }
 }
 

@@ -35,7 +35,8 @@ pub fn percent(utilization: f64) -> String {
 
 impl Verdict {
     pub(super) fn new(view: &ControllerView, exposure: &[Exposure]) -> Verdict {
-        let (verdict, guessed) = (Verdict::of_figures(view, exposure), &view.routes.assumed_local_pref);
+        let (verdict, guessed) =
+            (Verdict::of_figures(view, exposure).at_busy_time(view), &view.routes.assumed_local_pref);
         if verdict.level != Level::Safe || guessed.is_empty() {
             return verdict;
         }

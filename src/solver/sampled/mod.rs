@@ -29,11 +29,11 @@ const FIRST_PLAN_PRICES: ChangePrices = ChangePrices { all_moved: 0.0, one_ranki
 /// With more prefixes to try than this, each change is a smaller part of the plan and costs less.
 const FEW_MOVERS: usize = 200;
 /// A worst ω above this in the newest sample is a threat. That sample then gets this share of the forecast.
-const THREATENING_OMEGA: f32 = 0.97;
+const THREATENING_OMEGA: f32 = 1.0;
 const SHARE_UNDER_THREAT: f32 = 0.5;
 /// A plan made for a threat must bring it down to this, or by this share. Anything less would be chasing noise.
-const REMEDIED_OMEGA: f32 = 0.93;
-const LEAST_REMEDY: f32 = 0.1;
+const REMEDIED_OMEGA: f32 = 0.95;
+const LEAST_REMEDY: f32 = 0.2;
 /// The work of one descent at normal effort: about half a second.
 const WORK: f64 = 6e8;
 /// The most values in the loads of all samples, which bounds the memory that they take.
@@ -94,7 +94,7 @@ impl SampledSearch<'_> {
         let omega_under =
             |plan: &Plan| newest_worst_omega(&SampledLoads::of(self.problem, plan, &self.forecast.to_fit));
         let mut after = next.as_ref().map_or(before, omega_under);
-        if after > before.max(THREATENING_OMEGA) {
+        if after > before.max(REMEDIED_OMEGA) {
             // After a shift, the older samples would pull the plan back into the risk.
             (next, limited, after) = (None, false, before);
         }

@@ -26,7 +26,7 @@ pub struct Attachment<'a> {
     pub holdings: Vec<Attached<'a>>,
     /// What the settings leave unclear, with the position of the feed.
     pub warnings: BTreeSet<(usize, String)>,
-    /// The links whose local preference neither a feed nor the settings give.
+    /// The links whose local preference is a guess.
     pub assumed_local_pref: LinkSet,
 }
 

@@ -53,22 +53,23 @@ impl LinkPreferences {
         for one in attachment.holdings.iter_mut().filter(|one| one.holding.hides_local_pref) {
             let Some((id, link)) = one.link.map(|id| (id, &rules.links[id.index()])) else { continue };
             let Some(&copied) = self.hidden.get(&(link.name.clone(), one.holding.family)) else { continue };
-            if link.stated_local_pref.is_none() {
-                one.learnt_local_pref = copied.map(|copied| copied.usual);
-                if copied.is_none_or(|copied| copied.varies) {
-                    attachment.assumed_local_pref.insert(id);
+            one.learnt_local_pref = copied.map(|copied| copied.usual).filter(|_| link.stated_local_pref.is_none());
+            let name = &link.name;
+            let warning = match (copied, link.stated_local_pref) {
+                (None, None) => {
+                    "local preference is assumed, as this feed does not carry it; set `local_pref` on its links"
+                        .to_owned()
                 }
-            }
-            let trouble = match (copied, link.stated_local_pref) {
                 (Some(CopiedPreference { varies: true, .. }), _) => {
-                    "its local preference varies by prefix, which this feed does not show; use dumps".to_owned()
+                    format!("link {name}: its local preference varies by prefix, which this feed hides; use dumps")
                 }
                 (Some(CopiedPreference { usual, .. }), Some(stated)) if usual != stated => {
-                    format!("its `local_pref` is {stated}, but other routers get its routes with {usual}")
+                    format!("link {name}: its `local_pref` is {stated}, but other routers get its routes with {usual}")
                 }
                 _ => continue,
             };
-            attachment.warnings.insert((one.feed, format!("link {}: {trouble}", link.name)));
+            attachment.warnings.insert((one.feed, warning));
+            attachment.assumed_local_pref.insert(id);
         }
     }
 

@@ -31,7 +31,7 @@ pub struct RouteStatus {
     /// its local preference is learnt.
     #[serde(skip)]
     pub policy_marks: u64,
-    /// The links whose local preference is a guess: their feed hides it, and nothing else gives it.
+    /// The links whose local preference is a guess: their feed hides it, and nothing gives it or copies belie it.
     pub assumed_local_pref: Vec<LinkName>,
     /// The eBGP neighbours on no link, largest first.
     pub unlinked: Vec<UnlinkedNeighbor>,
@@ -103,12 +103,6 @@ impl RouteStatus {
             if let Some(symptom) = holding.symptom {
                 feeds[feed].warnings.push(format!("neighbour {}: {symptom}", holding.neighbor.address));
             }
-        }
-        let is_assumed =
-            |one: &&Attached<'_>| one.link.is_some_and(|link| attachment.assumed_local_pref.contains(link));
-        for feed in holdings.iter().filter(is_assumed).map(|one| one.feed).collect::<HashSet<_>>() {
-            let warning = "local preference is assumed, as this feed does not carry it; set `local_pref` on its links";
-            feeds[feed].warnings.insert(0, warning.to_owned());
         }
         for (feed, warning) in &attachment.warnings {
             feeds[*feed].warnings.push(warning.clone());

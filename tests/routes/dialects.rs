@@ -224,6 +224,6 @@ fn a_hidden_local_preference_is_assumed_until_ibgp_copies_or_the_settings_give_i
     assert!(assumed(&border) == "ab" && border.warnings().contains("link b: its local preference varies"));
 
     border.routes.reconfigure(&settings("", &LINKS.replace("capacity", "local_pref = 100\ncapacity")));
-    assert_eq!([assumed(&border), border.order(Q)], ["", "abc"]);
+    assert_eq!([assumed(&border), border.order(Q)], ["bc", "abc"], "the copies belie the settings");
     assert!(border.warnings().contains("link c: its `local_pref` is 100, but other routers get its routes with 200"));
 }

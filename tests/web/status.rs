@@ -168,7 +168,7 @@ fn nothing_is_called_safe_on_an_assumed_local_preference() {
     let _router = BmpRouter::open(daemon.address("routes.bmp_listen"), &[0, 1, 2, 3].map(table).concat());
     let verdict = &wait_verdict(&daemon, "local preference is only assumed")["verdict"];
     assert_eq!(verdict["level"], "unknown");
-    assert_has(verdict["detail"].as_str().unwrap(), "Set `local_pref` on a, b, c, d.");
+    assert_has(verdict["detail"].as_str().unwrap(), "Check `local_pref` on a, b, c, d.");
 
     site.write("evenkeel.toml", site.read("evenkeel.toml").replace("capacity =", "local_pref = 100\ncapacity ="));
     daemon.signal(rustix::process::Signal::HUP);

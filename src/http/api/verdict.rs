@@ -44,7 +44,7 @@ impl Verdict {
         Verdict {
             level: Level::Unknown,
             headline: "Cannot tell: local preference is only assumed".to_owned(),
-            detail: format!("Set `local_pref` on {}. If it is 100: {}", guessed.join(", "), verdict.detail),
+            detail: format!("Check `local_pref` on {}. If it is right: {}", guessed.join(", "), verdict.detail),
         }
     }
 

@@ -1,9 +1,11 @@
 //! The solver's quality, speed and memory: `cargo bench --bench solver [-- PART...]`.
 //!
-//! The parts are `table3`, `shapes`, `calm`, `scaling` and `memory`. With none named, all run.
+//! The parts are `table3`, `shapes`, `calm`, `economy`, `scaling` and `memory`. With none named, all run.
 
 #![allow(clippy::unwrap_used, clippy::expect_used)]
 
+#[path = "../tests/solver/commercial.rs"]
+mod commercial;
 #[path = "../tests/solver/shapes.rs"]
 mod shapes;
 
@@ -12,7 +14,9 @@ use std::time::{Duration, Instant};
 
 use evenkeel::internals::model::{Plan, Problem, Summary};
 use evenkeel::internals::settings::PlannerSettings;
-use evenkeel::internals::solver::{Calm, Search, evaluate, floors, greedy, moved_share, refine, revise, write_problem};
+use evenkeel::internals::solver::{
+    Calm, EconomyFigures, Search, evaluate, floors, greedy, moved_share, refine, revise, write_problem,
+};
 use rustix::time::{ClockId, clock_gettime};
 use shapes::{EDGE, PAPER, Shape, with_noise};
 
@@ -23,8 +27,14 @@ const SEEDS: u64 = 5;
 
 fn main() {
     let asked: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 5] =
-        [("table3", table3), ("shapes", shapes), ("calm", calm), ("scaling", scaling), ("memory", memory)];
+    let parts: [(&str, fn()); 6] = [
+        ("table3", table3),
+        ("shapes", shapes),
+        ("calm", calm),
+        ("economy", economy),
+        ("scaling", scaling),
+        ("memory", memory),
+    ];
     assert!(asked.iter().all(|name| parts.iter().any(|(part, _)| part == name)), "no such part: {asked:?}");
     for (name, part) in parts.into_iter().filter(|(part, _)| asked.is_empty() || asked.iter().any(|name| name == part))
     {
@@ -110,6 +120,23 @@ fn calm() {
         let changed = noisy.entries().filter(|&(id, _)| old.ranking(id) != warm.ranking(id)).count();
         let [stale, excess] = [&old, &warm].map(|plan| 100.0 * (score(&noisy, plan) / score(&noisy, &fresh) - 1.0));
         println!("| {seed} | {by_warm:.2}% | {by_fresh:.0}% | {changed} | {stale:+.1}% | {excess:+.1}% |");
+    }
+}
+
+/// Each term under BGP's default, and then under the plan.
+fn economy() {
+    header(&["Shape", "Links", "Prefixes", "Worst ω", "Excess", "Spill", "Cost", "Detour", "Seconds", "CPU s"]);
+    for shape in commercial::COMMERCIAL {
+        let problem = shape.generate(1);
+        let (plan, time) = timed(|| refine(&problem, &SEARCH));
+        let [(default_omega, default), (omega, planned)] = [&Plan::default(), &plan].map(|plan| {
+            let evaluation = evaluate(&problem, plan);
+            (evaluation.summary().worst.omega, EconomyFigures::of(&problem, plan, &evaluation))
+        });
+        print!("| {} | {} | {} | {default_omega:.2} → {omega:.2} ", shape.name, problem.links().len(), shape.prefixes);
+        print!("| {:.3} → {:.3} | {:.3} ", default.excess, planned.excess, planned.spill);
+        print!("| {:+.0}% | {:.2} ", 100.0 * (planned.cost / default.cost - 1.0), planned.detour);
+        println!("| {:.1} | {:.1} |", time.wall, time.cpu);
     }
 }
 

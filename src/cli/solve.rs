@@ -14,7 +14,7 @@ use crate::model::Plan;
 use crate::progress;
 use crate::settings::PlannerSettings;
 use crate::solver::coarse::{self, Robustness};
-use crate::solver::{self, Calm, FileError, PlanReport, ProblemFile, ScenarioReport, Search, Summaries};
+use crate::solver::{self, Calm, EconomyReport, FileError, PlanReport, ProblemFile, ScenarioReport, Search, Summaries};
 use crate::text::printable;
 
 #[derive(clap::Args)]
@@ -67,6 +67,8 @@ struct Solution<'a> {
     rankings: (&'a PlanReport, &'a ProblemFile),
     summary: &'a Summaries,
     scenarios: &'a [ScenarioReport],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    economy: Option<&'a EconomyReport>,
     solve_seconds: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     moved_share: Option<f64>,
@@ -106,6 +108,7 @@ pub fn run(args: &SolveArgs, format: Format) -> Result<(), Failure> {
         rankings: (&report, &file),
         summary: &report.summary,
         scenarios: &report.scenarios,
+        economy: report.economy.as_ref(),
         solve_seconds,
         moved_share: previous.map(|previous| solver::moved_share(problem, &previous, &plan)),
         coarse: Robustness::of(problem, &plan),

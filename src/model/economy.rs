@@ -1,11 +1,25 @@
 //! What a plan is for, and what links cost.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
+
+use serde::Deserialize;
 
 use super::{LinkId, LinkName, LinkSet, Network};
 
 /// The share of a link's capacity that the economy objective fills, unless it is told another.
 pub const DEFAULT_MAX_UTILIZATION: f64 = 0.9;
+/// The shares that it may be told.
+pub const MAX_UTILIZATIONS: RangeInclusive<f64> = 0.01..=1.0;
+
+/// An [`Objective`] as settings and problem files name it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ObjectiveName {
+    #[default]
+    Balance,
+    Economy,
+}
 
 /// What the search minimises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,6 +32,14 @@ pub enum Objective {
 }
 
 impl Objective {
+    /// `spill` means nothing to the balance objective.
+    pub fn new(name: ObjectiveName, spill: bool) -> Objective {
+        match name {
+            ObjectiveName::Balance => Objective::Balance,
+            ObjectiveName::Economy => Objective::Economy { spill },
+        }
+    }
+
     pub fn is_economy(self) -> bool {
         self != Objective::Balance
     }
@@ -65,8 +87,8 @@ impl Network {
     pub fn contracts(&self) -> Vec<Contract> {
         let mut contracts: Vec<Contract> = Vec::new();
         for (id, link) in LinkId::first(self.links.len()).zip(&self.links) {
-            let Tariff { price, commit, ref contract } = link.tariff;
-            let name = contract.as_ref().unwrap_or(&link.name);
+            let Tariff { price, commit, .. } = link.tariff;
+            let name = link.bill();
             if let Some(shared) = contracts.iter_mut().find(|known| known.name == *name) {
                 shared.links.insert(id);
             } else if price > 0.0 || commit > 0.0 {

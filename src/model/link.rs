@@ -42,6 +42,11 @@ impl Link {
         Link { name, capacity, max_utilization: DEFAULT_MAX_UTILIZATION, tariff: Tariff::default() }
     }
 
+    /// The name on its bill: its contract's, or else its own.
+    pub fn bill(&self) -> &LinkName {
+        self.tariff.contract.as_ref().unwrap_or(&self.name)
+    }
+
     /// The load above which the economy objective counts traffic as excess.
     pub fn limit(&self) -> f64 {
         self.capacity * self.max_utilization

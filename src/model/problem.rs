@@ -4,7 +4,10 @@ use std::collections::HashSet;
 
 use ipnet::IpNet;
 
-use super::{Link, LinkId, LinkName, LinkSet, MAX_LINKS, MAX_SCENARIOS, PrefixId, PrefixIndex, TieMark, scenarios};
+use super::{
+    Link, LinkId, LinkName, LinkSet, MAX_LINKS, MAX_SCENARIOS, MAX_UTILIZATIONS, Objective, PrefixId, PrefixIndex,
+    TieMark, scenarios,
+};
 
 /// Links that fail together.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,7 +24,7 @@ pub struct Network {
     pub max_failures: usize,
     /// The most prefixes that a plan may rank, not counting reserved ones.
     pub max_steered: Option<usize>,
-    pub objective: super::Objective,
+    pub objective: Objective,
 }
 
 impl Network {
@@ -48,6 +51,8 @@ pub enum ProblemError {
     RepeatedLink(LinkName),
     #[error("link {0:?}: capacity must be above zero, from 1e-30 to 1e30")]
     Capacity(LinkName),
+    #[error("link {link:?}: {fault}")]
+    LinkTerms { link: LinkName, fault: &'static str },
     #[error(
         "{links} links with max_failures = {max_failures} and the risk groups make more than {MAX_SCENARIOS} scenarios; \
          lower max_failures"
@@ -69,6 +74,8 @@ struct PrefixRow {
     /// Where its marks start, or `UNTIED`.
     ties_start: u32,
     offers: u16,
+    /// Where its links that are held back start, and how many there are.
+    held_back: (u32, u16),
     reserved: bool,
 }
 
@@ -85,6 +92,8 @@ pub struct PrefixEntry<'a> {
     pub tier_at: &'a [u8],
     /// What decides ties at each position of `default`. It is empty if the default never splits traffic.
     pub ties: &'a [TieMark],
+    /// The links that stay behind those of better tiers, even where the objective may spill. Any number of them.
+    pub held_back: &'a [LinkId],
     /// It holds a steering slot already, so ranking it does not count against `max_steered`.
     pub reserved: bool,
 }
@@ -107,6 +116,7 @@ pub struct ProblemBuilder {
     listed: Vec<LinkId>,
     tier_at: Vec<u8>,
     ties: Vec<TieMark>,
+    held_back: Vec<LinkId>,
 }
 
 impl ProblemBuilder {
@@ -122,11 +132,21 @@ impl ProblemBuilder {
             if !(1.0 / MAGNITUDE..=MAGNITUDE).contains(&link.capacity) {
                 return Err(ProblemError::Capacity(link.name.clone()));
             }
+            let refuse = |fault| Err(ProblemError::LinkTerms { link: link.name.clone(), fault });
+            if !MAX_UTILIZATIONS.contains(&link.max_utilization) {
+                return refuse("max_utilization must be a share from 0.01 to 1, like 0.9");
+            }
+            if ![link.tariff.price, link.tariff.commit].iter().all(|value| (0.0..=MAGNITUDE).contains(value)) {
+                return refuse("price and commit must be numbers from 0 to 1e30");
+            }
+            if network.links.iter().any(|other| other.bill() == link.bill() && other.tariff != link.tariff) {
+                return refuse("the links of one contract must all state its name, its price and its commit");
+            }
         }
         let groups = network.risk_groups.iter().map(|group| group.links);
         let scenarios = scenarios(network.links.len(), network.max_failures, groups)?;
-        let (rows, default, listed, tier_at, ties) = Default::default();
-        Ok(ProblemBuilder { network, scenarios, rows, default, listed, tier_at, ties })
+        let (rows, default, listed, tier_at, ties, held_back) = Default::default();
+        Ok(ProblemBuilder { network, scenarios, rows, default, listed, tier_at, ties, held_back })
     }
 
     /// Adds a prefix, or leaves the builder as it was. A prefix with no links follows the one that covers it.
@@ -140,7 +160,10 @@ impl ProblemBuilder {
             ties_start = self.ties.len() as u32;
             self.ties.extend_from_slice(entry.ties);
         }
-        self.rows.push(PrefixRow { prefix, demand, start, ties_start, offers: entry.default.len() as u16, reserved });
+        let (offers, held_back) =
+            (entry.default.len() as u16, (self.held_back.len() as u32, entry.held_back.len() as u16));
+        self.rows.push(PrefixRow { prefix, demand, start, ties_start, offers, held_back, reserved });
+        self.held_back.extend_from_slice(entry.held_back);
         self.default.extend_from_slice(entry.default);
         self.listed.extend_from_slice(entry.listed);
         self.tier_at.extend_from_slice(entry.tier_at);
@@ -231,7 +254,7 @@ impl Problem {
     }
 
     pub fn entry(&self, id: PrefixId) -> PrefixEntry<'_> {
-        let ProblemBuilder { rows, default, listed, tier_at, ties, .. } = &self.parts;
+        let ProblemBuilder { rows, default, listed, tier_at, ties, held_back, .. } = &self.parts;
         let row = &rows[id.index()];
         let span = row.start as usize..row.start as usize + usize::from(row.offers);
         PrefixEntry {
@@ -241,6 +264,7 @@ impl Problem {
             listed: &listed[span.clone()],
             tier_at: &tier_at[span],
             ties: if row.ties_start == UNTIED { &[] } else { &ties[row.ties_start as usize..][..row.offers.into()] },
+            held_back: &held_back[row.held_back.0 as usize..][..row.held_back.1.into()],
             reserved: row.reserved,
         }
     }

@@ -66,7 +66,16 @@ impl LinkOrder {
         let tier_at: SmallVec<[u8; 16]> = tiers.flat_map(|(run, tier)| std::iter::repeat_n(tier, run.len())).collect();
         let ties: SmallVec<[TieMark; 16]> = self.0.iter().map_while(|ordered| ordered.tie).collect();
         let (default, listed) = (&links, &links);
-        builder.push(PrefixEntry { prefix, demand, default, listed, tier_at: &tier_at, ties: &ties, reserved })
+        builder.push(PrefixEntry {
+            prefix,
+            demand,
+            default,
+            listed,
+            tier_at: &tier_at,
+            ties: &ties,
+            held_back: &[],
+            reserved,
+        })
     }
 }
 

@@ -7,8 +7,9 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::Floor;
+use super::economy::excess_in;
 use super::ranking::{forwarding_order, forwarding_tiers};
-use crate::model::{LinkId, LinkName, LinkSet, Plan, PrefixId, Problem};
+use crate::model::{LinkId, LinkName, LinkSet, Outcome, Plan, PrefixId, Problem};
 
 /// A bound that comes to this share of ω explains it.
 const EXPLAINS: f64 = 0.95;
@@ -31,6 +32,8 @@ pub enum Cause {
     SteeringLimit { max_steered: usize, utilization: f64 },
     /// Prefixes move whole, and one ranking serves every scenario.
     Compromise { utilization: f64 },
+    /// No link passes its limit, and the economy objective asks no more.
+    WithinLimits { utilization: f64 },
 }
 
 impl fmt::Display for Cause {
@@ -55,6 +58,7 @@ impl fmt::Display for Cause {
                     percent(utilization)
                 )
             }
+            Cause::WithinLimits { .. } => write!(f, "Every link is within its max_utilization."),
             Cause::Compromise { utilization } => write!(
                 f,
                 "Prefixes move whole and one ranking serves every scenario; the floor is {}.",
@@ -93,9 +97,12 @@ impl<'a> Diagnosis<'a> {
         Diagnosis { problem, suspects, exhausted_limit: problem.network().max_steered.filter(|&limit| slots >= limit) }
     }
 
-    pub fn cause(&self, failed: LinkSet, omega: f64, floor: &Floor) -> Cause {
+    pub fn cause(&self, failed: LinkSet, outcome: &Outcome, floor: &Floor) -> Cause {
         let (network, utilization) = (self.problem.network(), floor.balance.omega);
-        if let Some(cause) = self.large_prefix(failed, utilization.max(omega * EXPLAINS)) {
+        let omega = outcome.balance.omega;
+        if network.objective.is_economy() && excess_in(&network.links, &outcome.loads) == 0.0 {
+            Cause::WithinLimits { utilization }
+        } else if let Some(cause) = self.large_prefix(failed, utilization.max(omega * EXPLAINS)) {
             cause
         } else if utilization < omega * EXPLAINS {
             match self.exhausted_limit {

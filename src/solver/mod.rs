@@ -6,6 +6,7 @@
 
 mod cause;
 pub mod coarse;
+mod economy;
 mod evaluate;
 mod file;
 mod floor;
@@ -20,12 +21,13 @@ mod search;
 mod split;
 
 pub use cause::Cause;
+pub use economy::{EconomyFigures, Shortfall};
 pub use evaluate::{evaluate, evaluate_failure, evaluate_pessimistic, moved_share};
 pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_problem};
 pub use floor::{Floor, floors, floors_by_capacity};
 pub use greedy::greedy;
 pub use refine::refine;
-pub use report::{FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
+pub use report::{EconomyReport, FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
 #[cfg(feature = "internals")]
 pub use revise::Revision;
 pub use revise::{Calm, repair, revise};

@@ -8,11 +8,14 @@ pub fn forwarding_order<'a>(problem: &'a Problem, plan: &'a Plan, id: PrefixId) 
 }
 
 /// The tiers that a prefix's traffic tries, in order. Tiers that a tie spans count as one, since traffic uses both.
+/// So do all of a prefix's tiers where the objective may spill.
 pub fn forwarding_tiers(problem: &Problem, id: PrefixId) -> impl Iterator<Item = &[LinkId]> {
-    problem.chain(id).flat_map(|id| {
+    let may_spill = problem.network().objective.may_spill();
+    problem.chain(id).flat_map(move |id| {
         let PrefixEntry { listed, tier_at, ties, .. } = problem.entry(id);
         let is_tied_on = move |at: usize| ties.get(at).is_some_and(|mark| mark.level == ties[at - 1].level);
-        let ends = (1..=listed.len()).filter(move |&at| tier_at.get(at) != Some(&tier_at[at - 1]) && !is_tied_on(at));
+        let starts_tier = move |at: usize| tier_at[at] != tier_at[at - 1] && !is_tied_on(at) && !may_spill;
+        let ends = (1..=listed.len()).filter(move |&at| at == listed.len() || starts_tier(at));
         ends.scan(0, move |start, end| Some(&listed[std::mem::replace(start, end)..end]))
     })
 }
@@ -28,6 +31,33 @@ pub fn full_order(entry: &PrefixEntry<'_>, ranking: &[LinkId]) -> Ranking {
 /// The planner takes the tie out of each prefix that gets a slot. The others load the links as their ties split them.
 pub fn has_choice(entry: &PrefixEntry<'_>) -> bool {
     !entry.is_tied() && entry.tier_at.windows(2).any(|pair| pair[0] == pair[1])
+}
+
+/// Whether a ranking may put this link ahead of one in a better tier.
+#[inline]
+pub fn may_overtake(problem: &Problem, entry: &PrefixEntry<'_>, link: LinkId) -> bool {
+    problem.network().objective.may_spill() && !entry.held_back.contains(&link)
+}
+
+/// As [`has_choice`], but leaving a tier counts as a choice where the objective allows it.
+pub fn may_rank(problem: &Problem, entry: &PrefixEntry<'_>) -> bool {
+    let may_spill = || entry.default.iter().skip(1).any(|&link| may_overtake(problem, entry, link));
+    has_choice(entry) || (!entry.is_tied() && may_spill())
+}
+
+/// All of a prefix's links in the order nearest to a ranking that the tiers allow.
+pub fn allowed_order(problem: &Problem, entry: &PrefixEntry<'_>, ranking: &[LinkId]) -> Ranking {
+    let tier = |link: LinkId| Some(entry.tier_at[entry.default.iter().position(|&other| other == link)?]);
+    let mut left: Vec<(LinkId, u8)> =
+        full_order(entry, ranking).into_iter().filter_map(|link| Some((link, tier(link)?))).collect();
+    let mut order = Ranking::new();
+    while let Some(best_tier) = left.iter().map(|&(_, tier)| tier).min()
+        && let Some(next) =
+            left.iter().position(|&(link, tier)| tier == best_tier || may_overtake(problem, entry, link))
+    {
+        order.push(left.remove(next).0);
+    }
+    order
 }
 
 /// Shortens a ranking as far as its default then gives the same order; to nothing if it changes nothing.

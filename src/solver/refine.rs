@@ -4,13 +4,17 @@ use rayon::prelude::*;
 
 use super::ranking::stated;
 use super::search::{LEAST_GAIN, Leeway, Search, Searcher};
-use super::{coarse, evaluate, greedy};
+use super::{coarse, economy, evaluate, greedy};
 use crate::model::{Plan, Problem};
 
 /// Searches for the plan with the lowest score among those that do not raise the default's worst ω.
 ///
 /// The result is no worse than the default, nor than the greedy or the coarse plan where that is among those.
+/// A problem with the economy objective goes to [`economy`] instead.
 pub fn refine(problem: &Problem, search: &Search) -> Plan {
+    if problem.network().objective.is_economy() {
+        return economy::solve(problem, search);
+    }
     let within_ranks = |plan: Plan| {
         let cut = |(id, ranking)| stated(problem, id, ranking, search.max_ranks.unwrap_or(usize::MAX));
         Plan { rankings: plan.rankings.into_iter().filter_map(cut).collect() }

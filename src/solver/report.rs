@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::cause::Diagnosis;
-use super::{Cause, Floor};
+use super::economy::shortfalls;
+use super::{Cause, EconomyFigures, Floor, Shortfall};
 use crate::model::{Balance, Evaluation, LinkName, Plan, Problem, Rankings, Summary};
 
 /// The version of the plan and problem files.
@@ -17,6 +18,17 @@ pub struct PlanReport {
     pub summary: Summaries,
     /// In the problem's order; the first has no failure.
     pub scenarios: Vec<ScenarioReport>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub economy: Option<EconomyReport>,
+}
+
+/// The economy objective's terms under the plan and under BGP's default.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EconomyReport {
+    pub robust: EconomyFigures,
+    pub default: EconomyFigures,
+    /// The links that pass their limits under the plan.
+    pub short: Vec<Shortfall>,
 }
 
 /// The plan beside BGP's default and the floor.
@@ -57,7 +69,7 @@ impl PlanReport {
                 unreachable: robust.unreachable,
                 default: default.balance,
                 floor: floor.balance,
-                cause: diagnosis.cause(failed, robust.balance.omega, floor),
+                cause: diagnosis.cause(failed, robust, floor),
             });
         let floor = Summary::of(floors.iter().map(|floor| floor.balance));
         PlanReport {
@@ -65,6 +77,11 @@ impl PlanReport {
             rankings: plan.to_names(problem),
             summary: Summaries { robust: robust.summary(), default: default.summary(), floor },
             scenarios: scenarios.collect(),
+            economy: problem.network().objective.is_economy().then(|| EconomyReport {
+                robust: EconomyFigures::of(problem, plan, robust),
+                default: EconomyFigures::of(problem, &Plan::default(), default),
+                short: shortfalls(problem, robust),
+            }),
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::moved_share;
-use super::ranking::{full_order, stated};
+use super::ranking::{allowed_order, stated};
 use super::search::{Leeway, Search, Searcher};
-use crate::model::{LinkId, Plan, PrefixId, Problem};
+use super::{economy, moved_share};
+use crate::model::{Plan, PrefixId, Problem};
 
 /// When a plan may change, and by how much.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +35,10 @@ pub struct Revision {
 pub fn revise(problem: &Problem, previous: &Plan, search: &Search, calm: &Calm) -> Revision {
     let plan = repair(problem, previous, search.max_ranks.unwrap_or(usize::MAX));
     let repaired = previous.rankings.iter().filter(|&(id, ranking)| plan.rankings.get(id) != Some(ranking)).count();
+    if problem.network().objective.is_economy() {
+        let moved_by_repair = moved_share(problem, previous, &plan);
+        return Revision { repaired, ..economy::revise(problem, plan, moved_by_repair, search, calm) };
+    }
     let revision = |plan, improved, limited| Revision { plan, repaired, improved, limited };
     let mut searcher = Searcher::new(problem, search);
     let Some(goal) = searcher.settle(&plan, Leeway::FREE, calm.min_gain) else { return revision(plan, false, false) };
@@ -56,10 +60,7 @@ pub fn revise(problem: &Problem, previous: &Plan, search: &Search, calm: &Calm) 
 pub fn repair(problem: &Problem, previous: &Plan, max_ranks: usize) -> Plan {
     let rankings = previous.rankings.iter().filter_map(|(&id, ranking)| {
         let entry = Some(problem.entry(id)).filter(|entry| !entry.is_tied())?;
-        let tier = |link: &LinkId| entry.default.iter().position(|other| other == link).map(|at| entry.tier_at[at]);
-        let mut order = full_order(&entry, ranking);
-        order.retain(|link| tier(link).is_some());
-        order.sort_by_cached_key(tier);
+        let order = allowed_order(problem, &entry, ranking);
         let valid = (1..=max_ranks).contains(&ranking.len()) && order.starts_with(ranking);
         if valid { Some((id, ranking.clone())) } else { stated(problem, id, order, max_ranks) }
     });

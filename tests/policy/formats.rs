@@ -43,7 +43,16 @@ fn with_figures(bench: &Bench, number: u8, demand: f64, links: usize) -> Publica
     let offers: Vec<_> = LinkId::first(links).collect();
     let (prefix, tier_at) = ("100.64.0.0/10".parse().unwrap(), &vec![0; links]);
     builder
-        .push(PrefixEntry { prefix, demand, default: &offers, listed: &offers, tier_at, ties: &[], reserved: false })
+        .push(PrefixEntry {
+            prefix,
+            demand,
+            default: &offers,
+            listed: &offers,
+            tier_at,
+            ties: &[],
+            held_back: &[],
+            reserved: false,
+        })
         .unwrap();
     let problem = builder.finish().unwrap();
     let evaluation = evaluate(&problem, &Plan::default());

@@ -4,6 +4,8 @@
 
 mod calm;
 mod command;
+mod commercial;
+mod economy;
 mod figures;
 mod oracle;
 mod paper;

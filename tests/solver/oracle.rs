@@ -37,6 +37,7 @@ pub fn awkward(seed: u64, most_links: usize, most_prefixes: usize) -> Problem {
                 listed: &default,
                 tier_at: &tier_at,
                 ties: &[],
+                held_back: &[],
                 reserved,
             })
             .unwrap();

@@ -19,6 +19,7 @@ fn unconstrained(demands: &[f64], capacities: &[f64], max_failures: usize) -> Pr
             listed: &all,
             tier_at: &tier_at,
             ties: &[],
+            held_back: &[],
             reserved: false,
         };
         builder.push(entry).unwrap();

@@ -7,6 +7,8 @@ use evenkeel::internals::solver::write_problem;
 use serde_json::Value;
 
 use crate::command::solve;
+use crate::commercial::{COMMERCIAL, CommercialShape};
+use crate::economy::priced;
 use crate::oracle::awkward;
 use crate::shapes::{EDGE, PAPER, Shape};
 
@@ -25,6 +27,13 @@ fn scores(problem: &Problem, algorithm: &str) -> Value {
     let (plan, verdict): (Value, Value) =
         (serde_json::from_str(&plan).unwrap(), serde_json::from_slice(&output.stdout).unwrap());
     for (ours, theirs) in [("robust", "plan"), ("default", "default"), ("floor", "floor")] {
+        if theirs == "floor" && problem.network().objective.is_economy() {
+            continue;
+        }
+        for (term, value) in plan["economy"][ours].as_object().into_iter().flatten() {
+            let [value, expected] = [value, &verdict["scores"][theirs][term]].map(|value| value.as_f64().unwrap());
+            assert!((value - expected).abs() <= 1e-7 * expected.max(1.0), "{term}: {value} against {expected}");
+        }
         let ours = serde_json::from_value::<Summary>(plan["summary"][ours].clone()).unwrap().score();
         let expected = verdict["scores"][theirs]["score"].as_f64().unwrap();
         assert!((ours - expected).abs() <= 1e-7 * expected, "{theirs}: {ours} against {expected}");
@@ -51,4 +60,13 @@ fn refined_plans_have_no_fault() {
         let scores = scores(&problem, "refined");
         assert!(scores["plan"]["score"].as_f64() <= scores["default"]["score"].as_f64());
     }
+}
+
+#[test]
+#[ignore = "needs EVENKEEL_JUDGE and numpy"]
+fn economy_plans_have_no_fault() {
+    let awkward = (0..8).map(|seed| priced(&awkward(seed, 5, 30), seed));
+    awkward.filter(|problem| problem.total_demand() > 0.0).for_each(|problem| drop(scores(&problem, "refined")));
+    let border = scores(&CommercialShape { prefixes: 300, ..COMMERCIAL[0] }.generate(1), "refined");
+    assert!(border["plan"]["excess"].as_f64() < Some(1e-9) && border["default"]["excess"].as_f64() > Some(0.01));
 }

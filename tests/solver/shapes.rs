@@ -179,6 +179,7 @@ fn assemble(network: Network, destinations: &[Destination]) -> Problem {
             listed: &listed,
             tier_at: &tier_at,
             ties: &[],
+            held_back: &[],
             reserved: false,
         };
         builder.push(entry).expect("a valid prefix");

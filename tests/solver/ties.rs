@@ -179,7 +179,18 @@ fn the_search_leaves_tied_prefixes_alone_and_counts_their_split_load() {
     for (third, demand, ties) in (0..=10).map(|n| if n == 0 { (n, 50.0, &ties[..]) } else { (n, 5.0, &[][..]) }) {
         let prefix = format!("10.0.{third}.0/24").parse().unwrap();
         let (default, listed) = (&links, &links);
-        builder.push(PrefixEntry { prefix, demand, default, listed, tier_at: &[0, 0], ties, reserved: false }).unwrap();
+        builder
+            .push(PrefixEntry {
+                prefix,
+                demand,
+                default,
+                listed,
+                tier_at: &[0, 0],
+                ties,
+                held_back: &[],
+                reserved: false,
+            })
+            .unwrap();
     }
     let problem = builder.finish().unwrap();
     let plan = refine(&problem, &QUICK);

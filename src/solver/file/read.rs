@@ -11,7 +11,10 @@ use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
 use super::{FileError, check_version, parse_prefix, read_json};
-use crate::model::{Link, LinkId, MAX_LINKS, Network, PrefixEntry, Problem, ProblemBuilder, RiskGroup};
+use crate::model::{
+    DEFAULT_MAX_UTILIZATION, Link, LinkId, LinkName, MAX_LINKS, Network, Objective, ObjectiveName, PrefixEntry,
+    Problem, ProblemBuilder, RiskGroup, Tariff,
+};
 
 /// A problem, and how its file writes prefixes.
 #[derive(Debug)]
@@ -25,13 +28,14 @@ pub struct ProblemFile {
 pub fn read_problem(input: impl Read) -> Result<ProblemFile, FileError> {
     let file: Document = read_json(input)?;
     check_version(file.version)?;
-    let links = file.links.into_iter().map(|link| Link::new(link.name.into(), link.capacity)).collect();
+    let max_utilization = file.max_utilization.unwrap_or(DEFAULT_MAX_UTILIZATION);
+    let links = file.links.into_iter().map(|link| link.into_link(max_utilization)).collect();
     let mut network = Network {
         links,
         risk_groups: vec![],
         max_failures: file.max_failures.unwrap_or(2),
         max_steered: file.max_steered,
-        objective: Default::default(),
+        objective: Objective::new(file.objective.unwrap_or_default(), file.spill.unwrap_or(false)),
     };
     // Faults in the links come first, since they would show up below as unknown names.
     ProblemBuilder::new(Network { max_failures: 0, ..network.clone() })?;
@@ -51,6 +55,9 @@ struct Document {
     version: Option<u32>,
     max_failures: Option<usize>,
     max_steered: Option<usize>,
+    objective: Option<ObjectiveName>,
+    max_utilization: Option<f64>,
+    spill: Option<bool>,
     links: Vec<LinkRow>,
     risk_groups: Option<Vec<RiskGroupEntry>>,
     prefixes: Packed,
@@ -61,6 +68,18 @@ struct Document {
 struct LinkRow {
     name: String,
     capacity: f64,
+    max_utilization: Option<f64>,
+    price: Option<f64>,
+    commit: Option<f64>,
+    contract: Option<LinkName>,
+}
+
+impl LinkRow {
+    fn into_link(self, usual_max_utilization: f64) -> Link {
+        let LinkRow { name, capacity, max_utilization, price, commit, contract } = self;
+        let tariff = Tariff { price: price.unwrap_or(0.0), commit: commit.unwrap_or(0.0), contract };
+        Link { name: name.into(), capacity, max_utilization: max_utilization.unwrap_or(usual_max_utilization), tariff }
+    }
 }
 
 #[derive(Deserialize)]
@@ -130,7 +149,16 @@ impl Packed {
             };
             let default = if row.default.is_some() { &default } else { listed };
             let ReadPrefix { prefix, demand, .. } = *row;
-            builder.push(PrefixEntry { prefix, demand, default, listed, tier_at, ties: &[], reserved: false })?;
+            builder.push(PrefixEntry {
+                prefix,
+                demand,
+                default,
+                listed,
+                tier_at,
+                ties: &[],
+                held_back: &[],
+                reserved: false,
+            })?;
         }
         Ok(ProblemFile { problem: builder.finish()?, spellings: self.spellings })
     }

@@ -4,9 +4,9 @@ use std::io::{self, BufWriter, Write};
 
 use ipnet::IpNet;
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use crate::model::{LinkId, Problem};
+use crate::model::{Link, LinkId, Objective, Problem};
 use crate::solver::report::FORMAT_VERSION;
 
 #[derive(Serialize)]
@@ -26,8 +26,10 @@ pub fn write_problem(problem: &Problem, out: impl Write) -> io::Result<()> {
         let reserved = problem.entries().filter(|(_, entry)| entry.reserved).count();
         write!(out, ",\"max_steered\":{}", limit.saturating_add(reserved))?;
     }
-    let links: Vec<_> =
-        network.links.iter().map(|link| json!({"name": link.name, "capacity": link.capacity})).collect();
+    if let Objective::Economy { spill } = network.objective {
+        write!(out, ",\"objective\":\"economy\",\"spill\":{spill}")?;
+    }
+    let links: Vec<_> = network.links.iter().map(|link| written_link(link, network.objective)).collect();
     let groups = network.risk_groups.iter();
     let groups: Vec<_> =
         groups.map(|group| json!({"name": group.name, "links": network.names(group.links.iter())})).collect();
@@ -41,4 +43,15 @@ pub fn write_problem(problem: &Problem, out: impl Write) -> io::Result<()> {
     }
     out.write_all(b"\n]}\n")?;
     out.flush()
+}
+
+fn written_link(link: &Link, objective: Objective) -> Value {
+    let mut written = json!({"name": link.name, "capacity": link.capacity});
+    if objective.is_economy() {
+        written["max_utilization"] = json!(link.max_utilization);
+        written["price"] = json!(link.tariff.price);
+        written["commit"] = json!(link.tariff.commit);
+        link.tariff.contract.iter().for_each(|contract| written["contract"] = json!(contract));
+    }
+    written
 }

@@ -7,6 +7,7 @@ use super::prices::{Focus, Prices};
 use super::schedule::Cooling;
 use super::space::Space;
 use super::terms::{Terms, Usage, breach, first_choice};
+use super::toll::Toll;
 use crate::model::{LinkId, Ranking};
 
 /// A prefix that lifts one of its links by more temperatures than this stays put: taking it out of the prices would
@@ -55,28 +56,6 @@ pub fn anneal(space: &Space<'_>, terms: &Terms, start: &[Ranking], schedule: &Co
         }
     }
     best
-}
-
-/// The price of something scarce. It rises while prefixes are turned away, so that those who gain least give way.
-struct Toll {
-    price: f64,
-    least: f64,
-    /// The last change of the price's logarithm.
-    step: f64,
-    turned_away: bool,
-}
-
-impl Toll {
-    fn new(least: f64) -> Toll {
-        Toll { price: least, least, step: 0.3, turned_away: false }
-    }
-
-    fn adjust(&mut self) {
-        let rising = std::mem::take(&mut self.turned_away);
-        let size = (self.step.abs() * if rising == (self.step > 0.0) { 1.2 } else { 0.5 }).clamp(0.02, 0.5);
-        self.step = if rising { size } else { -size };
-        self.price = (self.price * self.step.exp()).clamp(self.least, self.least * 1e12);
-    }
 }
 
 struct Run<'a> {

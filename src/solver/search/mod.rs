@@ -11,17 +11,20 @@ mod prices;
 mod schedule;
 mod space;
 mod terms;
+mod toll;
 
 use rayon::prelude::*;
 
-use super::ranking::stated;
 use crate::model::{Plan, Problem, Ranking, Summary};
 use anneal::anneal;
 use draft::{Draft, Gauge};
 use polish::polish;
 use schedule::Budget;
-use space::Space;
-use terms::{Terms, Usage, first_choice};
+pub(super) use schedule::{visits, weighty_position};
+pub(super) use space::{Item, Space, Stream};
+pub(super) use terms::first_choice;
+use terms::{Terms, Usage};
+pub(super) use toll::Toll;
 
 /// Each stage has this many runs side by side, or a multiple of it.
 const CORES: usize = 2;
@@ -140,7 +143,7 @@ impl<'a> Searcher<'a> {
         let cool = |run| anneal(space, &terms, &start, &budget.schedule(0.3, ([0.2, 0.05][run], 0.002), 0.3, run));
         let cooled = best_of(CORES, cool).rankings;
         let found = best_of(CORES, |run| polish(space, &terms, &cooled, budget.moves(0.08), run));
-        self.plan(found.rankings, &terms.anchor, &Plan::default())
+        space.plan(found.rankings, &terms.anchor, &Plan::default())
     }
 
     /// A short search from the plan in force, in which every change must pay for itself.
@@ -172,7 +175,7 @@ impl<'a> Searcher<'a> {
         let upheaval = after.score() < before.score() * (1.0 - UPHEAVAL);
         let [before, after] = [before, after].map(|summary| terms::merit(&summary, terms.ceiling));
         let gain = if after < before && before > 0.0 { 1.0 - after / before } else { 0.0 };
-        Step { plan: self.plan(found.rankings, &terms.anchor, from), gain, upheaval }
+        Step { plan: space.plan(found.rankings, &terms.anchor, from), gain, upheaval }
     }
 
     /// Takes steps while each gains `min_gain`, and returns where they lead, if any does.
@@ -215,16 +218,6 @@ impl<'a> Searcher<'a> {
             moved: PRICES.moved * score * thrift,
             changes: PRICES.changes * score * thrift / items,
         }
-    }
-
-    /// States the rankings as a plan. Those that equal the anchor stay as `in_force` writes them.
-    fn plan(&self, rankings: Vec<Ranking>, anchor: &[Ranking], in_force: &Plan) -> Plan {
-        let steered = self.space.items.iter().zip(rankings).zip(anchor).filter(|((_, ranking), _)| !ranking.is_empty());
-        let rankings = steered.filter_map(|((item, ranking), anchor)| match ranking == *anchor {
-            true => Some((item.id, Ranking::from_slice(in_force.ranking(item.id)))),
-            false => stated(self.space.problem, item.id, ranking, self.space.max_ranks),
-        });
-        Plan { rankings: rankings.collect() }
     }
 }
 

@@ -7,6 +7,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Found;
 use super::draft::{Draft, Gauge, UtilizationRange};
+use super::schedule::weighty_position;
 use super::space::Space;
 use super::terms::{Terms, Usage, first_choice};
 use crate::model::{LinkId, Ranking};
@@ -67,10 +68,8 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// An item, far more often a weighty one.
     fn pick(&mut self) -> usize {
-        let items = self.space.items.len();
-        ((10.0 * (1.0 + items as f64 / 10.0).powf(self.rng.f64()) - 10.0) as usize).min(items - 1)
+        weighty_position(&mut self.rng, self.space.items.len())
     }
 
     fn propose(&mut self) -> Option<Move> {

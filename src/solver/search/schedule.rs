@@ -34,12 +34,18 @@ impl Cooling {
     }
 }
 
-fn visits(head: usize, items: usize, round: usize) -> impl Iterator<Item = usize> + use<> {
+/// The items that one round visits: see [`Cooling::head`].
+pub fn visits(head: usize, items: usize, round: usize) -> impl Iterator<Item = usize> + use<> {
     let bands = (0..usize::BITS).map_while(move |band| {
         let (start, period) = (head * ((1 << band) / 2), 1_usize << band);
         (start < items).then(|| (start + round % period..items.min(head * period)).step_by(period))
     });
     bands.flatten()
+}
+
+/// One of the items at random, far more often a weighty one.
+pub fn weighty_position(rng: &mut fastrand::Rng, items: usize) -> usize {
+    ((10.0 * (1.0 + items as f64 / 10.0).powf(rng.f64()) - 10.0) as usize).min(items - 1)
 }
 
 /// The work that one core may spend on a search from scratch.

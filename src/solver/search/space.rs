@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem, Ranking};
 use crate::solver::evaluate::LoadLedger;
 use crate::solver::lattice::Lattice;
-use crate::solver::ranking::{has_choice, trim};
+use crate::solver::ranking::{may_rank, stated, trim};
 
 /// Under a steering limit, this many prefixes for each slot compete for one, and `SPARE_RIVALS` more.
 const RIVALS_PER_SLOT: usize = 3;
@@ -47,7 +47,7 @@ pub struct Space<'a> {
     positions: Vec<u32>,
     streams: Vec<Stream>,
     inherited: Inherited,
-    total_demand: f64,
+    pub total_demand: f64,
     /// The [`LoadLedger`] of BGP's default.
     pub default_bookings: Vec<f64>,
     /// For each scenario, those whose load includes its bookings, itself too.
@@ -127,6 +127,16 @@ impl<'a> Space<'a> {
         rankings
     }
 
+    /// States the rankings as a plan. Those that equal the anchor stay as `in_force` writes them.
+    pub fn plan(&self, rankings: Vec<Ranking>, anchor: &[Ranking], in_force: &Plan) -> Plan {
+        let steered = self.items.iter().zip(rankings).zip(anchor).filter(|((_, ranking), _)| !ranking.is_empty());
+        let rankings = steered.filter_map(|((item, ranking), anchor)| match ranking == *anchor {
+            true => Some((item.id, Ranking::from_slice(in_force.ranking(item.id)))),
+            false => stated(self.problem, item.id, ranking, self.max_ranks),
+        });
+        Plan { rankings: rankings.collect() }
+    }
+
     pub fn links(&self) -> usize {
         self.problem.links().len()
     }
@@ -153,7 +163,7 @@ fn streams_of(inherited: &Inherited, id: PrefixId, demand: f64) -> impl Iterator
 /// The prefixes that could be worth a ranking, the weightiest first.
 fn weightiest(problem: &Problem, inherited: &Inherited) -> Vec<PrefixId> {
     let (mut chosen, mut rivals) = (Vec::new(), Vec::new());
-    for (id, entry) in problem.entries().filter(|(_, entry)| has_choice(entry)) {
+    for (id, entry) in problem.entries().filter(|(_, entry)| may_rank(problem, entry)) {
         let demand = streams_of(inherited, id, entry.demand).fold(0.0, |sum, stream| sum + stream.demand);
         if demand > 0.0 {
             // A prefix counts for more where it can reach a small link.

@@ -30,6 +30,13 @@ groups:
             evenkeel_worst_omega{failures!="0"} > 1 and on (job, instance, policy) evenkeel_policy_in_force == 1
           )
 
+      - record: evenkeel:busy_time_would_overload
+        expr: |
+          max without (policy) (
+            evenkeel_peak_omega > 1 and on (job, instance, policy) evenkeel_policy_in_force == 1
+          )
+          and on (job, instance) evenkeel_history_periods > 0
+
       - record: evenkeel:would_strand_bps
         expr: |
           max without (policy) (
@@ -140,6 +147,30 @@ groups:
         annotations:
           summary: 'Two failures, or a risk group, would put a link at {{ $value | humanizePercentage }} of its capacity.'
           runbook: docs/alerts.md#evenkeeldoublefailurewouldoverload
+
+      - alert: EvenkeelBusyTimeWouldOverload
+        expr: |
+          max without (failures) (evenkeel:busy_time_would_overload{failures=~"0|1"})
+          unless ignoring (failures) evenkeel:would_overload{failures="1"}
+          unless evenkeel:overloaded
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: 'At the busy time, one failure would put a link at {{ $value | humanizePercentage }} of its capacity.'
+          runbook: docs/alerts.md#evenkeelbusytimewouldoverload
+
+      - alert: EvenkeelBusyTimeWouldOverload
+        expr: |
+          max without (failures) (evenkeel:busy_time_would_overload)
+          unless ignoring (failures) (evenkeel:busy_time_would_overload{failures=~"0|1"} or evenkeel:would_overload)
+          unless evenkeel:overloaded
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: >-
+            At the busy time, two failures or a risk group would put a link at
+            {{ $value | humanizePercentage }} of its capacity.
+          runbook: docs/alerts.md#evenkeelbusytimewouldoverload
 
       - alert: EvenkeelSingleFailureWouldStrand
         expr: max without (failures) (evenkeel:would_strand_bps{failures="1"})

@@ -216,6 +216,34 @@ tests:
           - {labels: '{alertname="EvenkeelSingleFailureWouldOverload", instance="a"}', value: 1}
           - {labels: '{alertname="EvenkeelDoubleFailureWouldOverload", instance="b"}', value: 1}
 
+  - name: the busy time is reported only while the present is safe from the same failures
+    interval: 1m
+    input_series:
+      - *running
+      - *a-robust
+      - {series: 'evenkeel_history_periods{instance="a"}', values: 288x60}
+      - {series: 'evenkeel_peak_omega{instance="a", failures="1", policy="robust"}', values: 1.1x60}
+      - {series: 'evenkeel_peak_omega{instance="a", failures="2", policy="robust"}', values: 1.4x60}
+      - *b-robust
+      - {series: 'evenkeel_history_periods{instance="b"}', values: 288x60}
+      - {series: 'evenkeel_peak_omega{instance="b", failures="1", policy="default"}', values: 1.5x60}
+      - {series: 'evenkeel_peak_omega{instance="b", failures="2", policy="robust"}', values: 1.2x60}
+      - *c-robust
+      - {series: 'evenkeel_history_periods{instance="c"}', values: 288x60}
+      - {series: 'evenkeel_peak_omega{instance="c", failures="2", policy="robust"}', values: 1.3x60}
+      - {series: 'evenkeel_worst_omega{instance="c", failures="2", policy="robust"}', values: 1.1x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 16m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelBusyTimeWouldOverload", instance="a"}', value: 1}
+      - expr: *firing
+        eval_time: 31m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelBusyTimeWouldOverload", instance="a"}', value: 1}
+          - {labels: '{alertname="EvenkeelBusyTimeWouldOverload", instance="b"}', value: 1}
+          - {labels: '{alertname="EvenkeelDoubleFailureWouldOverload", instance="c"}', value: 1}
+
   - name: only the smallest failure that would strand traffic is reported
     interval: 1m
     input_series:

@@ -12,8 +12,8 @@ use crate::demand::history::History;
 use crate::demand::{DemandSnapshot, Doubt, DoubtCause};
 use crate::model::{Bps, LinkName, LinkSet, Rankings};
 use crate::planner::{
-    ObservedDefaults, PosedProblem, Probe, Proposal, ReliefScope, Review, RouterUptake, RoutesAndDemand, ScoredPlan,
-    propose, relieve,
+    LinkConditions, ObservedDefaults, PosedProblem, Probe, Proposal, ReliefScope, Review, RouterUptake,
+    RoutesAndDemand, ScoredPlan, propose, relieve,
 };
 use crate::routes::RouteSnapshot;
 use crate::settings::Settings;
@@ -204,15 +204,14 @@ impl Cycle {
         let mut inputs = RoutesAndDemand::new(routes, &demand.rates, demand.unrouted_bps);
         inputs.taken_at = taken_at.unix;
         inputs.remember(history, &demand.rates, self.last_review.take());
-        inputs.unrouted_examples.extend(demand.unrouted_examples);
-        let links = &self.settings.links;
-        let observed =
-            demand.observed.iter().filter_map(|&(prefix, link)| Some((prefix, links.get(link.index())?.name.clone())));
+        inputs.unrouted_examples.extend(&demand.unrouted_examples);
+        let [ipv4, ipv6] = inputs.routes.links();
+        let names = self.settings.links.iter().map(|link| link.name.clone()).collect();
+        let links = LinkConditions { names, present: (ipv4 | ipv6) - self.gone, disturbed: self.disturbed };
         let unsteered = Rankings::new();
         let steered = if self.settings.policies.is_empty() { &unsteered } else { current };
-        let defaults = Arc::make_mut(&mut self.observed_defaults);
-        inputs.observed =
-            defaults.update(observed, demand.observed_over, steered, self.disturbed, taken_at.instant).clone();
+        Arc::make_mut(&mut self.observed_defaults).update(&demand, steered, links, taken_at.instant);
+        inputs.observed = self.observed_defaults.clone();
         inputs
     }
 }

@@ -135,7 +135,6 @@ impl Demand {
         let mut snapshot = self.flows.snapshot(now);
         snapshot.rates.extend_from_slice(&self.files.believed(&self.settings.load().demand, now).rates);
         snapshot.rates = files::add_up(snapshot.rates);
-        snapshot.observed.sort_unstable();
         snapshot
     }
 }

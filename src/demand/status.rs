@@ -7,7 +7,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use serde::Serialize;
 
-use crate::model::LinkId;
+use crate::model::ObservedExits;
 
 /// Demand at one moment.
 #[derive(Clone, Debug, Default)]
@@ -18,8 +18,8 @@ pub struct DemandSnapshot {
     pub unrouted_bps: f64,
     /// Where most of those go, largest first.
     pub unrouted_examples: Vec<IpNet>,
-    /// Prefixes whose flows clearly leave by one link, sorted.
-    pub observed: Vec<(IpNet, LinkId)>,
+    /// The links that each prefix's flows leave by.
+    pub observed: Vec<(IpNet, ObservedExits)>,
     /// How far back `observed` looks.
     pub observed_over: Duration,
 }
@@ -29,7 +29,7 @@ pub struct DemandSnapshot {
 pub struct DemandStatus {
     /// Every standing doubt, gravest first.
     pub doubts: Vec<Doubt>,
-    /// What flows show each link to carry, by [`LinkId`]; `Some` where it names interfaces and flows are coming in.
+    /// What flows show each link to carry, by its position in the settings; `Some` where it names interfaces and flows are coming in.
     pub measured_bps: Vec<Option<f64>>,
     pub exporters: Vec<ExporterStatus>,
     pub file_age_seconds: Option<f64>,

@@ -4,6 +4,7 @@ mod economy;
 mod former_link;
 mod forwarding;
 mod link;
+mod observed;
 mod outcome;
 mod plan;
 mod prefix;
@@ -16,6 +17,7 @@ pub use economy::{Contract, DEFAULT_MAX_UTILIZATION, MAX_UTILIZATIONS, Objective
 pub use former_link::FormerLink;
 pub use forwarding::{Exits, share_on};
 pub use link::{Link, LinkId, LinkName, LinkSet, MAX_LINKS};
+pub use observed::ObservedExits;
 pub use outcome::{Balance, Evaluation, Outcome, Summary};
 pub use plan::{Plan, Ranking, Rankings};
 pub use prefix::{Family, PrefixId, PrefixIndex, canonical_prefix};

@@ -1,11 +1,11 @@
 //! Routes and demand at one instant, with the demand attributed to routes.
 
-use std::collections::HashMap;
+use std::sync::Arc;
 
 use ipnet::IpNet;
 
+use super::ObservedDefaults;
 use super::outlook::Outlook;
-use crate::model::LinkName;
 use crate::routes::RouteSnapshot;
 
 /// How many unrouted prefixes are kept by name.
@@ -24,7 +24,7 @@ pub struct RoutesAndDemand {
     /// The largest rows that no route covers.
     pub unrouted_examples: Vec<IpNet>,
     /// Where flows show that unsteered traffic really leaves.
-    pub observed: HashMap<IpNet, LinkName>,
+    pub observed: Arc<ObservedDefaults>,
 }
 
 impl RoutesAndDemand {
@@ -47,7 +47,7 @@ impl RoutesAndDemand {
             outlook: None,
             unrouted_bps: unrouted.iter().fold(unrouted_bps, |total, (_, rate)| total + rate),
             unrouted_examples: unrouted.iter().take(UNROUTED_EXAMPLES).map(|&(prefix, _)| prefix).collect(),
-            observed: HashMap::new(),
+            observed: Arc::default(),
         }
     }
 }

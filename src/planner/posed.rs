@@ -7,11 +7,12 @@ use serde::Serialize;
 
 use super::RoutesAndDemand;
 use super::link_order::{LinkOrder, OrderedLink};
+use super::observed_ties::TieEvidence;
 use super::routers::EdgeRouters;
 use super::rules::SteeringRules;
 use crate::model::{
-    Bps, Family, LinkId, LinkSet, MAX_LINKS, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings, TieMark,
-    first_split,
+    Bps, Family, LinkId, LinkSet, MAX_LINKS, ObservedExits, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings,
+    TieMark, first_split,
 };
 use crate::routes::{Decision, Offer};
 use crate::settings::Settings;
@@ -92,15 +93,17 @@ impl PosedProblem {
         let index = inputs.routes.prefixes();
         let rules = SteeringRules::new(&settings.planner, index);
         let network = settings.network(present);
-        let mut builder = ProblemBuilder::new(network.clone())?;
-        let routers = EdgeRouters::new(&settings, &inputs.routes);
-        let mut egress = EgressRoutes::collect(&inputs, &routers, usable, steered);
+        let mut builder = ProblemBuilder::new(network)?;
+        let evidence = TieEvidence { settings: &settings, inputs: &inputs };
+        let mut routers = EdgeRouters::new(&settings, &inputs.routes);
+        evidence.learn(&mut routers);
+        let mut egress = EgressRoutes::collect(&evidence, &routers, usable, steered);
         let mut corrected = 0;
         while let Some((prefix, demand, mut choices)) = egress.pop() {
-            choices.renumber(|link| Some(renumbered[link.index()]));
-            if let Some(seen) = inputs.observed.get(&prefix).and_then(|name| network.link_id(name)) {
+            if let Some(seen) = inputs.observed.get(prefix).and_then(ObservedExits::clear_winner) {
                 corrected += usize::from(believe(&mut choices, seen));
             }
+            choices.renumber(|link| Some(renumbered[link.index()]));
             if rules.never_steers(prefix) {
                 choices.pin();
             }
@@ -134,6 +137,10 @@ fn believe(choices: &mut LinkOrder, seen: LinkId) -> bool {
     };
     let crosses_tiers = choices.0[position].tier != choices.0[0].tier;
     choices.0[..=position].rotate_right(1);
+    if let Some(mark) = choices.0[0].tie.as_mut().filter(|mark| mark.level > 0 || mark.med > 0) {
+        // It wins although it is worse than the best, so it ties with none of them.
+        mark.level = u8::MAX;
+    }
     // The router follows a preference that the feed does not show, so a ranking's effect is unknown.
     if crosses_tiers {
         choices.pin();
@@ -162,11 +169,12 @@ struct EgressRow {
 
 impl EgressRoutes {
     fn collect(
-        inputs: &RoutesAndDemand,
+        evidence: &TieEvidence<'_>,
         routers: &EdgeRouters,
         usable: LinksByFamily,
         steered: &Rankings,
     ) -> EgressRoutes {
+        let inputs = evidence.inputs;
         let index = inputs.routes.prefixes();
         let mut demand = inputs.demand.clone();
         let mut wanted: Vec<bool> = demand.iter().map(|&rate| rate > 0.0).collect();
@@ -195,7 +203,9 @@ impl EgressRoutes {
                     egress.shares.default_route_bps += rate;
                 }
                 egress.marked.extend(decision.offers.iter().any(|offer| offer.addition > Some(0)).then_some(prefix));
-                egress.push(prefix, rate, &decision.offers, &routers.marks(&decision.offers));
+                let mut marks = routers.marks(&decision.offers);
+                evidence.fit(routers, prefix, &decision.offers, &mut marks);
+                egress.push(prefix, rate, &decision.offers, &marks);
             }
         }
         egress

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::link_order::tier_of;
 use super::*;
-use crate::model::{LinkName, Plan, Rankings, canonical_prefix};
+use crate::model::{LinkId, LinkName, ObservedExits, Plan, Rankings, canonical_prefix};
 use crate::routes::Routes;
 use crate::routes::encode::{Route, Speaker, table_dump};
 use crate::settings::Settings;
@@ -93,7 +93,9 @@ fn flows_correct_the_default_and_a_surprise_across_tiers_is_not_steered() {
         (net("10.0.1.0/24"), 1.0, vec![(0, 1, 100), (1, 1, 100), (2, 9, 100)]),
     ];
     let (settings, mut inputs) = inputs("", &table, &[]);
-    inputs.observed = table.iter().map(|(prefix, ..)| (*prefix, "c".into())).collect();
+    let by_c = ObservedExits { shares: [(LinkId(2), 1.0)].into_iter().collect(), records: 9 };
+    let observed = table.iter().map(|(prefix, ..)| (*prefix, by_c.clone())).collect();
+    inputs.observed = Arc::new(ObservedDefaults::showing(observed, inputs.routes.links()[0]));
     let posed = posed((settings, inputs));
     let shape = |entry: crate::model::PrefixEntry| {
         (posed.problem.network().names(entry.default.to_vec()).join(""), entry.tiers().count())

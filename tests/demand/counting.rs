@@ -84,17 +84,25 @@ fn one_absurd_record_does_not_swamp_the_window() {
 }
 
 #[test]
-fn a_prefix_is_observed_only_when_it_clearly_leaves_by_one_link() {
+fn each_links_share_of_a_prefix_is_observed_and_only_a_clear_one_wins() {
+    let winners = |border: &Border| {
+        let observed = border.snapshot().observed.into_iter();
+        observed.filter_map(|(prefix, exits)| Some((prefix, exits.clear_winner()?))).collect::<Vec<_>>()
+    };
     let mut border = Border::new("window = '20s'", ["interfaces = 1", "interfaces = 2"]);
     let out = |to, bps, output| Flow { output, ..flow(to, bps, 1) };
     let split = [out("10.2.0.1", 6e6, 1), out("10.2.0.1", 4e6, 2)];
     border.steady(20, &[&split[..], &[out("10.1.0.1", 1e5, 1), out("10.1.0.1", 9e6, 2)]].concat());
     border.send(1, &[out("2001:db8::1", 1e9, 1)]);
-    assert_eq!(border.snapshot().observed, [(ONE.parse().unwrap(), LinkId(1))]);
+    assert_eq!(winners(&border), [(ONE.parse().unwrap(), LinkId(1))]);
+    let observed = border.snapshot().observed;
+    let (_, split) = observed.iter().find(|(prefix, _)| prefix.addr().to_string() == "10.2.0.0").unwrap();
+    assert!((split.share_on(|link| link == LinkId(0)) - 0.6).abs() < 1e-4, "{split:?}");
+    assert!((split.share_on(|link| link == LinkId(1)) - 0.4).abs() < 1e-4, "{split:?}");
     border.steady(3, &[out("10.1.0.1", 9e6, 1)]);
-    assert_eq!(border.snapshot().observed, []);
+    assert_eq!(winners(&border), []);
     border.steady(border.snapshot().observed_over.as_secs() - 3, &[out("10.1.0.1", 9e6, 1)]);
-    assert_eq!(border.snapshot().observed, [(ONE.parse().unwrap(), LinkId(0))]);
+    assert_eq!(winners(&border), [(ONE.parse().unwrap(), LinkId(0))]);
 }
 
 #[test]

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use ipnet::IpNet;
 
-use super::exits::Votes;
+use super::exits::{ExitCount, FurtherExits, observed};
 use super::series::{OpenSlots, SLOTS};
-use crate::model::{LinkId, PrefixId, PrefixIndex};
+use crate::model::{ObservedExits, PrefixId, PrefixIndex};
 
 const NO_ROW: u32 = u32::MAX;
 
@@ -19,7 +19,7 @@ const NO_ROW: u32 = u32::MAX;
 #[repr(align(64))]
 pub(super) struct OpenRow {
     pub upcoming: OpenSlots,
-    pub votes: Votes,
+    pub exits: ExitCount,
 }
 
 /// Whose a row is, and what only the closing of a slot changes.
@@ -27,7 +27,7 @@ struct RowOwner {
     prefix: IpNet,
     /// `None` while it is withdrawn.
     id: Option<PrefixId>,
-    earlier_votes: Votes,
+    earlier_exits: ExitCount,
     /// How many of the latest closed slots are empty.
     idle_slots: u8,
 }
@@ -40,6 +40,8 @@ pub(super) struct PrefixRows {
     withdrawn: HashMap<IpNet, u32>,
     free: Vec<u32>,
     pub live: Vec<OpenRow>,
+    pub further_exits: FurtherExits,
+    earlier_further_exits: FurtherExits,
     /// `None` for a free row.
     owners: Vec<Option<RowOwner>>,
     /// Bytes by slot number modulo [`SLOTS`], then by row. A row beyond the end had none.
@@ -95,14 +97,21 @@ impl PrefixRows {
             self.owners.push(None);
             self.live.len() as u32 - 1
         });
-        let owner =
-            RowOwner { prefix: self.routes.prefix(id), id: Some(id), earlier_votes: Votes::default(), idle_slots: 0 };
+        let owner = RowOwner {
+            prefix: self.routes.prefix(id),
+            id: Some(id),
+            earlier_exits: ExitCount::default(),
+            idle_slots: 0,
+        };
         self.owners[row as usize] = Some(owner);
         row
     }
 
     /// Closes the current slot, and frees the rows that have been idle for a whole window.
     pub fn close(&mut self, slot: u64, ends_round: bool) {
+        if ends_round {
+            self.earlier_further_exits = std::mem::take(&mut self.further_exits);
+        }
         let closed = &mut self.closed[(slot % SLOTS) as usize];
         closed.resize(self.live.len(), 0.0);
         for (row, ((live, place), bytes)) in (0..).zip(self.live.iter_mut().zip(&mut self.owners).zip(closed)) {
@@ -110,7 +119,7 @@ impl PrefixRows {
             *bytes = live.upcoming.close() as f32;
             owner.idle_slots = if *bytes > 0.0 { 0 } else { owner.idle_slots.saturating_add(1) };
             if ends_round {
-                owner.earlier_votes = std::mem::take(&mut live.votes);
+                owner.earlier_exits = std::mem::take(&mut live.exits);
             }
             if u64::from(owner.idle_slots) >= SLOTS {
                 match owner.id {
@@ -124,15 +133,17 @@ impl PrefixRows {
     }
 
     pub fn forget_exits(&mut self) {
-        self.live.iter_mut().for_each(|live| live.votes = Votes::default());
-        self.owners.iter_mut().flatten().for_each(|owner| owner.earlier_votes = Votes::default());
+        self.live.iter_mut().for_each(|live| live.exits = ExitCount::default());
+        self.owners.iter_mut().flatten().for_each(|owner| owner.earlier_exits = ExitCount::default());
+        (self.further_exits, self.earlier_further_exits) = Default::default();
     }
 
-    /// Each row in use, with its prefix and the link that it clearly leaves by.
-    pub fn iter(&self) -> impl Iterator<Item = (usize, IpNet, Option<LinkId>)> {
+    /// Each row in use, with its prefix and the links that it leaves by.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, IpNet, Option<ObservedExits>)> {
         self.owners.iter().zip(&self.live).enumerate().filter_map(|(row, (owner, live))| {
             let owner = owner.as_ref()?;
-            Some((row, owner.prefix, owner.id.and_then(|_| live.votes.winner(owner.earlier_votes))))
+            let rounds = [(live.exits, &self.further_exits), (owner.earlier_exits, &self.earlier_further_exits)];
+            Some((row, owner.prefix, owner.id.and_then(|_| observed(row as u32, rounds))))
         })
     }
 

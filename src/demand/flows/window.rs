@@ -15,11 +15,13 @@ use super::series::{SLOTS, SlotClock, SlotSeries};
 use super::unrouted::UnroutedLeaders;
 use crate::demand::statistic::summarise;
 use crate::demand::status::DemandSnapshot;
-use crate::model::PrefixIndex;
+use crate::model::{ObservedExits, PrefixIndex};
 use crate::settings::Statistic;
 
 /// Exits are judged from the current round of this many slots and the one before.
 const ROUND_SLOTS: u64 = SLOTS / 4;
+/// Beyond this many prefixes, the exits of those with very few records are left out.
+const FEW_OBSERVED: usize = 20_000;
 const BATCH: usize = 2048;
 
 pub(super) struct PrefixWindow {
@@ -79,14 +81,14 @@ impl PrefixWindow {
         let rows = self.rows.find(&matches.iter().flatten().copied().collect::<Vec<_>>());
         // Reading the rows in a tight loop brings them into the cache together.
         for &row in &rows {
-            black_box(self.rows.live[row as usize].votes);
+            black_box(self.rows.live[row as usize].exits);
         }
         let mut rows = rows.into_iter();
         for ((Booking { destination, bytes, seconds, link }, offset), id) in self.batch.drain(..).zip(matches) {
             let upcoming = match id.and_then(|_| rows.next()) {
                 Some(row) => {
                     let live = &mut self.rows.live[row as usize];
-                    live.votes.add(link, bytes as f32);
+                    live.exits.add(link, bytes as f32, row, &mut self.rows.further_exits);
                     &mut live.upcoming
                 }
                 None => {
@@ -128,11 +130,13 @@ impl PrefixWindow {
             observed_over: clock.slot * 2 * ROUND_SLOTS as u32 + delay,
             ..DemandSnapshot::default()
         };
-        for (row, prefix, exit) in self.rows.iter() {
+        for (row, prefix, exits) in self.rows.iter() {
             values.iter_mut().zip(slots.clone()).for_each(|(value, slot)| *value = self.rows.bytes(row, slot));
             let rate = bps(&mut values);
             snapshot.rates.extend((rate > 0.0).then_some((prefix, rate)));
-            snapshot.observed.extend(exit.map(|link| (prefix, link)));
+            let has_room = snapshot.observed.len() < FEW_OBSERVED;
+            let exits = exits.filter(|exits| has_room || exits.records >= ObservedExits::FEWEST_RECORDS);
+            snapshot.observed.extend(exits.map(|exits| (prefix, exits)));
         }
         snapshot
     }

@@ -7,8 +7,8 @@ use std::time::Instant;
 use fastrand::Rng;
 use ipnet::IpNet;
 
-use crate::model::{LinkId, LinkSet, Rankings};
-use crate::planner::{PosedProblem, RoutesAndDemand};
+use crate::model::{LinkId, LinkSet, ObservedExits, Rankings};
+use crate::planner::{ObservedDefaults, PosedProblem, RoutesAndDemand};
 use crate::routes::Routes;
 use crate::routes::encode::{Route, Speaker, table_dump};
 use crate::settings::Settings;
@@ -129,6 +129,28 @@ impl TestBorder {
         let (settings, inputs) = self.inputs(more);
         let links = inputs.routes.links();
         Arc::new(PosedProblem::new(settings, Arc::new(inputs), links, steered).unwrap())
+    }
+
+    /// The problem once flows have shown this many sampled packets of each prefix, with no plan in force.
+    pub fn posed_with_flows(&self, more: &str, packets: u16, rng: &mut Rng) -> Arc<PosedProblem> {
+        let sample = |row: &AnnouncedPrefix| {
+            let real = self.shares(row, &Rankings::new(), LinkSet::EMPTY);
+            let mut shares: Vec<_> = real.iter().map(|&(link, _)| (LinkId(link as u8), 0.0)).collect();
+            for _ in 0..packets {
+                let (lot, mut below) = (rng.f64(), 0.0);
+                let drawn = real.iter().position(|(_, share)| {
+                    below += share;
+                    lot < below
+                });
+                shares[drawn.unwrap_or(0)].1 += 1.0 / f32::from(packets);
+            }
+            shares.retain(|&(_, share)| share > 0.0);
+            (row.prefix, ObservedExits { shares: shares.into(), records: packets })
+        };
+        let (settings, mut inputs) = self.inputs(more);
+        let links = inputs.routes.links();
+        inputs.observed = Arc::new(ObservedDefaults::showing(self.table.iter().map(sample).collect(), links[0]));
+        Arc::new(PosedProblem::new(settings, Arc::new(inputs), links, &Rankings::new()).unwrap())
     }
 
     /// Each link's real load.

@@ -79,6 +79,45 @@ fn with_few_slots_and_no_settings_no_link_passes_its_pessimistic_load() {
 }
 
 #[test]
+fn flows_show_the_shares_and_the_multipath_that_decide_every_failure() {
+    let mut without_guess = 0;
+    for seed in 0..30 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut border = TestBorder::random(rng);
+        border.change_routers(rng, &["off", "same-as", "any"]);
+        // Only traffic can show that a router spreads over different ASes, and without it nothing suspects that.
+        border.routers.iter_mut().filter(|router| **router == (0.0, "any")).for_each(|router| router.1 = "off");
+        let scored = ScoredPlan::new(border.posed_with_flows("", 200, rng), Arc::default());
+        if guessed_demand(&scored.posed.problem, &scored.plan).demand == 0.0 {
+            without_guess += 1;
+            let (error, learnt) = (largest_error(&border, &scored), &scored.posed.routers.routers);
+            assert!(error < 0.03, "seed {seed}: {error} from {learnt:?}, not {:?}", border.routers);
+        }
+    }
+    assert!(without_guess >= 15, "{without_guess}");
+}
+
+#[test]
+fn single_packets_of_many_prefixes_show_the_routers_ways_but_a_few_do_not() {
+    let links = [(0, 1), (0, 2), (0, 1), (1, 3), (1, 4)];
+    for (prefixes, is_shown) in [(20, false), (1000, true)] {
+        let border = TestBorder::even(&links, &[(0.8, "same-as"), (0.2, "off")], &vec![0.06; prefixes]);
+        let scored = ScoredPlan::new(border.posed_with_flows("", 1, &mut Rng::with_seed(1)), Arc::default());
+        assert_eq!(guessed_demand(&scored.posed.problem, &scored.plan).demand == 0.0, is_shown);
+        assert!(largest_error(&border, &scored) < 0.03);
+    }
+}
+
+#[test]
+fn flows_overrule_settings_that_are_wrong() {
+    let mut border = TestBorder::even(&[(0, 1), (0, 1), (1, 3)], &UNEVEN, &[2.0; 40]);
+    let wrong = border.router_settings();
+    border.routers = vec![(0.3, "same-as"), (0.7, "off")];
+    let scored = ScoredPlan::new(border.posed_with_flows(&wrong, 100, &mut Rng::with_seed(1)), Arc::default());
+    assert!(largest_error(&border, &scored) < 0.03);
+}
+
+#[test]
 fn one_router_with_links_to_different_ases_has_no_ties() {
     let border = TestBorder::even(&[(0, 1), (0, 2), (0, 3)], &[(1.0, "off")], &[5.0; 4]);
     assert!(!border.posed("", &Rankings::new()).problem.has_ties());

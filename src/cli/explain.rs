@@ -26,8 +26,12 @@ pub fn run(args: &ExplainArgs, format: Format) -> Result<(), Failure> {
 fn describe(Answer { body, policy_in_force, caveats, .. }: &Answer<Explanation>) -> String {
     let mut text = String::new();
     if let Some(route) = body.route {
-        let exit = if *policy_in_force == Policy::Robust { &body.leaves_by.robust } else { &body.leaves_by.default };
-        let exit = exit.as_ref().map(|link| format!(" and leaves by {link}")).unwrap_or_default();
+        let (main_exit, exits) = match policy_in_force {
+            Policy::Robust => (&body.leaves_by.robust, &body.exits.robust),
+            Policy::Default => (&body.leaves_by.default, &body.exits.default),
+        };
+        let links = main_exit.iter().chain(exits.iter().skip(1).map(|exit| &exit.link)).cloned().collect::<Vec<_>>();
+        let exit = if links.is_empty() { String::new() } else { format!(" and leaves by {}", links.join(" or ")) };
         text += &format!("{} follows {route}, which carries {}{exit}.\n", body.address, Bps(body.demand_bps));
     }
     text += &format!("{}. {}\n", if body.steered { "Steered" } else { "Not steered" }, body.why);

@@ -10,9 +10,11 @@ use serde::Serialize;
 use super::summary::summary;
 use super::{ConfigArg, Failure, Format};
 use crate::demand::Demand;
-use crate::http::api::percent;
+use crate::http::api::{guess_remark, percent};
 use crate::model::{Bps, Rankings};
-use crate::planner::{DemandShares, LinksByFamily, PosedProblem, RoutesAndDemand, ScoredPlan, propose};
+use crate::planner::{
+    ByPolicy, DemandShares, GuessSummary, LinksByFamily, PosedProblem, RoutesAndDemand, ScoredPlan, propose,
+};
 use crate::routes::Routes;
 use crate::settings::Settings;
 use crate::solver::{PlanReport, write_problem};
@@ -32,6 +34,7 @@ struct PlanWithDemand<'a> {
     #[serde(flatten)]
     plan: &'a PlanReport,
     demand: DemandShares,
+    guessed: ByPolicy<Option<GuessSummary>>,
 }
 
 pub fn run(args: &PlanArgs, format: Format) -> Result<(), Failure> {
@@ -40,18 +43,34 @@ pub fn run(args: &PlanArgs, format: Format) -> Result<(), Failure> {
     if let Some(path) = &args.emit_problem {
         let written = std::fs::File::create(path).and_then(|file| write_problem(problem, file));
         written.map_err(|error| Failure::other(format!("{}: {error}", path.display())))?;
+        if problem.has_ties() {
+            tracing::warn!("a problem file records no ties, so `solve` sends each tied prefix over one link");
+        }
     }
-    format.print(&PlanWithDemand { plan: &scored.report, demand: *shares }, || {
+    let guessed = scored.guesses.map(|guess| Some(guess.as_ref()?.summary.clone()));
+    format.print(&PlanWithDemand { plan: &scored.report, demand: *shares, guessed }, || {
         let [routed, unrouted, not_egress] = [shares.routed_bps, shares.unrouted_bps, shares.not_egress_bps].map(Bps);
         let remark = shares.default_route_remark().map(|remark| remark + "\n").unwrap_or_default();
         let figures = if shares.has_nothing_to_steer() { worst_cases(&scored.report) } else { summary(&scored.report) };
         format!("Demand: {routed} over the links, {unrouted} unrouted, {not_egress} not egress.\n{remark}{figures}")
+            + &guess_remarks(&scored)
     })
 }
 
 fn worst_cases(report: &PlanReport) -> String {
     let [default, robust] = [report.summary.default, report.summary.robust].map(|policy| percent(policy.worst.omega));
     format!("At worst the busiest link reaches {default} with BGP alone, and {robust} with the plan.\n")
+}
+
+fn guess_remarks(scored: &ScoredPlan) -> String {
+    let policies = [
+        ("With the plan", &scored.evaluations.robust, &scored.guesses.robust),
+        ("With BGP alone", &scored.evaluations.default, &scored.guesses.default),
+    ];
+    let remarks = policies.into_iter().filter_map(|(policy, likely, guess)| {
+        Some(format!("{policy}: {}\n", guess_remark(scored, likely, guess.as_ref()?)?))
+    });
+    remarks.collect()
 }
 
 /// Reads the settings' dumps and demand files, and plans from scratch.

@@ -31,18 +31,20 @@ fn describe(status: &Status) -> String {
 }
 
 fn exposure(kinds: &[Exposure], nothing_to_steer: bool) -> String {
-    let rows = kinds.iter().map(|Exposure { failures, scenarios, floor_omega, outcome, actual: worst, .. }| {
-        [
-            failures.map_or("router or group".to_owned(), |failures| failures.to_string()),
-            percent(worst.omega),
-            percent(outcome.default.omega),
-            percent(outcome.robust.omega),
-            if nothing_to_steer { "-".to_owned() } else { percent(*floor_omega) },
-            format!("{} of {scenarios}", worst.overloaded),
-            format!("{} of {scenarios}", worst.stranding),
-            worst.worst.join("+"),
-        ]
-    });
+    let rows = kinds.iter().map(
+        |Exposure { failures, scenarios, floor_omega, outcome, actual: worst, pessimistic_omega: at_most, .. }| {
+            [
+                failures.map_or("router or group".to_owned(), |failures| failures.to_string()),
+                percent(worst.omega) + &at_most.map(|omega| format!(" (up to {})", percent(omega))).unwrap_or_default(),
+                percent(outcome.default.omega),
+                percent(outcome.robust.omega),
+                if nothing_to_steer { "-".to_owned() } else { percent(*floor_omega) },
+                format!("{} of {scenarios}", worst.overloaded),
+                format!("{} of {scenarios}", worst.stranding),
+                worst.worst.join("+"),
+            ]
+        },
+    );
     table(["failures", ">actual ω", ">default ω", ">robust ω", ">floor ω", ">overload", ">strand", "worst"], rows)
 }
 

@@ -73,7 +73,9 @@ fn describe(Answer { body, caveats, .. }: &Answer<WhatIf>) -> String {
     let further = |read: fn(&FurtherFailure) -> String| {
         body.outcome.map(|projection| projection.further_failure.as_ref().map_or("-".to_owned(), read))
     };
-    let figures = [
+    let pessimistic = body.outcome.map(|one| one.pessimistic_omega.map_or("-".to_owned(), percent));
+    let is_guess = body.outcome.default.pessimistic_omega.or(body.outcome.robust.pessimistic_omega).is_some();
+    let mut figures = vec![
         ("", body.outcome.map(|_| String::new())),
         ("busiest link (ω)", body.outcome.map(|one| percent(one.figures.omega))),
         ("imbalance (δ)", body.outcome.map(|one| percent(one.figures.delta))),
@@ -82,6 +84,9 @@ fn describe(Answer { body, caveats, .. }: &Answer<WhatIf>) -> String {
         ("  busiest link (ω)", further(|one| percent(one.figures.omega))),
         ("  no route", further(|one| Bps(one.figures.unreachable_bps).to_string())),
     ];
+    if is_guess {
+        figures.insert(2, ("  if ties fall badly", pessimistic));
+    }
     let rows = links.chain(figures.into_iter().map(|(name, cells)| row(name, String::new(), cells)));
     let last = if body.replan.is_some() { ">after a replan" } else { "" };
     let table = table(["link", ">capacity", ">BGP's default", ">today's plan", last], rows);

@@ -6,8 +6,9 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
+use super::explain_ties::{ExitShare, ExplainedSplit};
 use super::{ByPolicy, OperatingState, ScoredPlan};
-use crate::model::{Bps, Family, LinkName, PrefixIndex, canonical_prefix};
+use crate::model::{Bps, Family, LinkName, Plan, PrefixIndex, canonical_prefix};
 use crate::routes::{Decision, Offer};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -21,7 +22,11 @@ pub struct Explanation {
     pub why: String,
     pub notes: Vec<String>,
     pub demand_bps: f64,
+    /// Where a tie splits the traffic, the link with the largest share.
     pub leaves_by: ByPolicy<Option<LinkName>>,
+    /// Empty for a route with no traffic.
+    #[serde(default)]
+    pub exits: ByPolicy<Vec<ExitShare>>,
     pub offers: Vec<LinkOffer>,
     pub tiers: Vec<Vec<LinkName>>,
     pub default: Vec<LinkName>,
@@ -81,6 +86,9 @@ impl Explanation {
         notes.extend(route.notes(now));
         let is_egress = route.decision.other.is_none();
         let first_up = |order: &[LinkName]| order.iter().find(|&link| is_egress && !now.down.contains(link)).cloned();
+        let plans = ByPolicy { robust: &scored.plan, default: &Plan::default() };
+        let exits = plans.map(|plan| route.split(now).map(|split| split.exits(plan)).unwrap_or_default());
+        let main_exit = |exits: &[ExitShare], order| exits.first().map(|exit| exit.link.clone()).or(first_up(order));
         let tiers = route.decision.offers.chunk_by(|a, b| a.tier == b.tier);
         Explanation {
             address,
@@ -90,7 +98,11 @@ impl Explanation {
             why,
             notes,
             demand_bps: route.demand_bps,
-            leaves_by: ByPolicy { robust: first_up(&route.order), default: first_up(&route.default) },
+            leaves_by: ByPolicy {
+                robust: main_exit(&exits.robust, &route.order),
+                default: main_exit(&exits.default, &route.default),
+            },
+            exits,
             offers: route.decision.offers.iter().map(|offer| route.describe(offer)).collect(),
             tiers: tiers.map(|tier| tier.iter().map(|offer| route.link(offer).clone()).collect()).collect(),
             fallbacks: if is_egress { fallbacks(route.order.clone(), covers) } else { Vec::new() },
@@ -154,6 +166,11 @@ impl<'a> ExplainedRoute<'a> {
         ExplainedRoute { scored, prefix, demand_bps, decision, ranking, default, order }
     }
 
+    fn split(&self, now: &OperatingState) -> Option<ExplainedSplit<'a>> {
+        let id = self.scored.posed.problem.find(self.prefix)?;
+        Some(ExplainedSplit { scored: self.scored, id, down: self.scored.link_set(&now.down) })
+    }
+
     fn link(&self, offer: &Offer) -> &'a LinkName {
         &self.scored.posed.settings.links[offer.link.index()].name
     }
@@ -214,6 +231,8 @@ impl<'a> ExplainedRoute<'a> {
             )
         } else if self.demand_bps <= 0.0 {
             ("quiet", "No traffic goes to it now, and it keeps the ranking that it had.".to_owned())
+        } else if self.split(now).is_some_and(|split| split.exits(&Plan::default()).len() > 1) {
+            ("tie", format!("The ranking settles a tie between its best routes, and sends its {traffic} over {first}."))
         } else if first != unaided {
             ("balance", format!("The plan moves its {traffic} from {unaided} to {first}, to keep the links balanced."))
         } else {
@@ -244,13 +263,15 @@ impl<'a> ExplainedRoute<'a> {
             ("steering_limit", format!("All {} slots of planner.max_steered are taken.", planner.max_steered))
         } else if let Some(hold) = &now.hold {
             ("held", format!("The plan leaves it to BGP, and is not being revised: {hold}."))
+        } else if self.split(now).is_some_and(|split| split.is_tied()) {
+            ("left_split", "It is too small to be worth a new plan, or too large to move whole.".to_owned())
         } else {
             ("default_suffices", format!("BGP's default, {unaided} first, serves: a ranking would gain too little."))
         }
     }
 
     fn notes(&self, now: &OperatingState) -> Vec<String> {
-        let mut notes = Vec::new();
+        let mut notes = Vec::from_iter(self.split(now).and_then(|split| split.note()));
         if let (Some(seen), Some(predicted)) = (self.surprise(), self.decision.offers.first()) {
             let (seen, predicted) = (self.link(seen), self.link(predicted));
             notes.push(format!("Its default is corrected from flows: routes predict {predicted}, flows show {seen}."));

@@ -11,7 +11,7 @@ use crate::settings::{PolicyFormat, RouterSettings, Settings};
 /// The routers that have links.
 pub struct EdgeRouters {
     /// By [`TiedRouter::number`]. A router with no name goes by its BGP identifier, or else by the empty text.
-    pub names: Vec<Arc<str>>,
+    names: Vec<Arc<str>>,
     pub routers: Vec<TiedRouter>,
     /// The number of each link's router, by the link's id in the settings.
     numbers: Vec<u8>,
@@ -46,6 +46,10 @@ impl EdgeRouters {
     /// The router of a link, given its id in the settings.
     pub fn of(&self, link: LinkId) -> &TiedRouter {
         &self.routers[usize::from(self.numbers.get(link.index()).copied().unwrap_or(0))]
+    }
+
+    pub fn name_of(&self, link: LinkId) -> &Arc<str> {
+        &self.names[usize::from(self.of(link).number)]
     }
 
     /// A mark for each of a decision's offers.

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::actual::{Delivered, PolicyLoss, RouterUptake, actual_plan, policy_losses, uptake};
+use super::guess::TieGuess;
 use super::link_order::tier_of;
 use super::{BusyTime, PosedProblem};
 use crate::model::{Evaluation, Link, LinkName, LinkSet, Outcome, Plan, Rankings};
+use crate::routes::Decision;
 use crate::solver::{PlanReport, evaluate, evaluate_failure, floors};
 
 /// Rankings scored on a posed problem. Evaluations and the report have one element for each of the problem's scenarios.
@@ -18,6 +20,8 @@ pub struct ScoredPlan {
     /// The rankings as routers follow them on these routes.
     pub plan: Plan,
     pub evaluations: ByPolicy<Evaluation>,
+    /// What each evaluation owes to guessed ties.
+    pub guesses: ByPolicy<Option<TieGuess>>,
     pub report: Arc<PlanReport>,
     pub applied: Vec<RouterUptake>,
     /// One for each router. Only [`ScoredPlan::on_routers`] works them out.
@@ -25,7 +29,13 @@ pub struct ScoredPlan {
     /// There is none without a history, or before [`ScoredPlan::at_busy_time`].
     pub busy_time: Option<BusyTime>,
     /// What routers follow instead of `plan`, if that is known to differ.
-    deviation: Option<(Plan, Evaluation)>,
+    deviation: Option<Deviation>,
+}
+
+struct Deviation {
+    plan: Plan,
+    evaluation: Evaluation,
+    guess: Option<TieGuess>,
 }
 
 /// One value under the plan and one under BGP's default.
@@ -74,6 +84,7 @@ impl ScoredPlan {
             applied: uptake(&posed, &rankings, LinkSet::EMPTY),
             policy_losses: Vec::new(),
             deviation: None,
+            guesses: ByPolicy { robust: &plan, default: &Plan::default() }.map(|plan| TieGuess::of(&posed, plan)),
             busy_time: None,
             evaluations: ByPolicy { robust, default },
             posed,
@@ -89,11 +100,11 @@ impl ScoredPlan {
             policy_losses(&self.posed, &self.rankings, &self.plan, &self.evaluations.robust.outcomes[0]);
         let actual = actual_plan(&self.posed, &self.rankings, &self.plan, delivered);
         if actual != self.plan {
-            let evaluation = match actual.rankings.is_empty() {
-                true => self.evaluations.default.clone(),
-                false => evaluate(&self.posed.problem, &actual),
+            let (evaluation, guess) = match actual.rankings.is_empty() {
+                true => (self.evaluations.default.clone(), self.guesses.default.clone()),
+                false => (evaluate(&self.posed.problem, &actual), TieGuess::of(&self.posed, &actual)),
             };
-            self.deviation = Some((actual, evaluation));
+            self.deviation = Some(Deviation { plan: actual, evaluation, guess });
         }
         self
     }
@@ -105,11 +116,15 @@ impl ScoredPlan {
 
     /// The rankings that routers really follow.
     pub fn actual_plan(&self) -> &Plan {
-        self.deviation.as_ref().map_or(&self.plan, |(plan, _)| plan)
+        self.deviation.as_ref().map_or(&self.plan, |deviation| &deviation.plan)
     }
 
     pub fn actual(&self) -> &Evaluation {
-        self.deviation.as_ref().map_or(&self.evaluations.robust, |(_, evaluation)| evaluation)
+        self.deviation.as_ref().map_or(&self.evaluations.robust, |deviation| &deviation.evaluation)
+    }
+
+    pub fn actual_guess(&self) -> Option<&TieGuess> {
+        self.deviation.as_ref().map_or(&self.guesses.robust, |deviation| &deviation.guess).as_ref()
     }
 
     pub fn is_followed(&self) -> bool {
@@ -161,7 +176,10 @@ impl PosedProblem {
             let entry = self.problem.entry(id);
             let keeps_tiers =
                 ranking.iter().zip(entry.tier_at).all(|(&link, &tier)| tier_of(&entry, link) == Some(tier));
-            if let Some(decision) = (!keeps_tiers).then(|| self.decision(entry.prefix)).flatten() {
+            let decision = (!keeps_tiers || entry.is_tied()).then(|| self.decision(entry.prefix)).flatten();
+            // Routes in graceful shutdown get no addition, so naming them settles no tie.
+            let has_shutdown = |decision: &Decision| decision.offers.iter().any(|offer| offer.graceful_shutdown);
+            if let Some(decision) = decision.filter(|decision| !keeps_tiers || has_shutdown(decision)) {
                 *ranking =
                     self.ranking_under(&decision.offers, |offer| self.planned_addition(rankings, entry.prefix, offer));
             }

@@ -8,7 +8,7 @@ use super::link_order::LinkOrder;
 use super::{Figures, OperatingState, PlanDifference, PlanError, PosedProblem, ScoredPlan, WhatIfQuestion, propose};
 use crate::model::{LinkId, LinkName, LinkSet, Network, Plan, Problem, ProblemBuilder, Rankings};
 use crate::settings::Settings;
-use crate::solver::evaluate;
+use crate::solver::{evaluate, evaluate_pessimistic, guessed_demand};
 
 /// The answer to a [`WhatIfQuestion`].
 #[derive(Debug, Serialize, Deserialize)]
@@ -42,6 +42,8 @@ impl<T> Compared<T> {
 pub struct Projection {
     #[serde(flatten)]
     pub figures: Figures,
+    /// The most that ω can be, if it rests on guessed ties.
+    pub pessimistic_omega: Option<f64>,
     /// The worst loss of one more link, if more than one is left.
     pub further_failure: Option<FurtherFailure>,
 }
@@ -94,7 +96,7 @@ impl WhatIf {
             Some(left) => project(left, rankings, growth),
             None => {
                 let figures = Figures { unreachable_bps: demand_bps, ..Figures::default() };
-                (Projection { figures, further_failure: None }, Vec::new())
+                (Projection { figures, pessimistic_omega: None, further_failure: None }, Vec::new())
             }
         });
         let links = posed.settings.numbered_links().map(|(id, link)| {
@@ -165,7 +167,10 @@ fn replan(
 
 /// The figures, and each link's load.
 fn project(problem: &Problem, rankings: &Rankings, growth: f64) -> (Projection, Vec<f64>) {
-    let outcomes = evaluate(problem, &Plan::from_names(problem, rankings)).outcomes;
+    let plan = Plan::from_names(problem, rankings);
+    let outcomes = evaluate(problem, &plan).outcomes;
+    let is_guess = guessed_demand(problem, &plan).demand > 0.0;
+    let pessimistic_omega = is_guess.then(|| evaluate_pessimistic(problem, &plan).summary().normal.omega);
     let figures = |scenario: usize| {
         let figures = Figures::of(&outcomes[scenario]);
         Figures { unreachable_bps: figures.unreachable_bps * growth, ..figures }
@@ -175,5 +180,8 @@ fn project(problem: &Problem, rankings: &Rankings, growth: f64) -> (Projection, 
         Some(FurtherFailure { link, figures: figures(scenario) })
     });
     let further_failure = further.max_by(|a, b| a.figures.severity(&b.figures));
-    (Projection { figures: figures(0), further_failure }, outcomes[0].loads.iter().map(|load| load * growth).collect())
+    (
+        Projection { figures: figures(0), pessimistic_omega, further_failure },
+        outcomes[0].loads.iter().map(|load| load * growth).collect(),
+    )
 }

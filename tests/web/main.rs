@@ -10,6 +10,7 @@ mod explain;
 mod hardening;
 mod page;
 mod status;
+mod ties;
 mod what_if;
 
 use std::process::Command;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::ApiError;
+use super::{ApiError, guess_remark};
 use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::planner::{ByPolicy, OperatingState, ScoredPlan};
 
@@ -117,5 +117,6 @@ pub(super) fn caveats(view: &ControllerView) -> Vec<String> {
     let gone = routers_of(view.links.iter().filter(|link| link.is_router_gone));
     let gone = gone.map(|names| format!("Gone, by the other routers' sessions or by its flows: {names}."));
     let fixed = fixed.into_iter().filter(|&(holds, _)| holds).map(|(_, caveat)| caveat.to_owned());
-    fixed.chain(held).chain(lost).chain(gone).collect()
+    let guessed = view.scored.as_ref().and_then(|scored| guess_remark(scored, scored.actual(), scored.actual_guess()?));
+    fixed.chain(held).chain(lost).chain(gone).chain(guessed).collect()
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::ties::pessimism;
 use super::verdict::{Level, Verdict, percent};
 use crate::controller::ControllerView;
 use crate::planner::{BusyTime, ByPolicy, ScoredPlan};
@@ -49,6 +50,10 @@ impl Verdict {
         let Some(highest) = peaks.iter().map(omega).reduce(f64::max) else { return self };
         let detail = format!("{} At the busy time it reaches {}.", self.detail, percent(highest));
         let fewest_failures = peaks.iter().find(|peak| omega(peak) > 1.0).map(|peak| peak.failures);
+        if self.level == Level::Safe && fewest_failures.is_none() && highest * pessimism(scored) > 1.0 {
+            let headline = "Cannot tell: at the busy time a link may overload if ties fall badly".to_owned();
+            return Verdict { level: Level::Unknown, headline, detail };
+        }
         let Some(failures) = fewest_failures.filter(|_| self.level == Level::Safe) else {
             return Verdict { detail, ..self };
         };

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{Evaluation, LinkName, LinkSet};
-use crate::planner::{ByPolicy, Figures, ScoredPlan};
+use crate::planner::{ByPolicy, Figures, ScoredPlan, TieGuess};
 
 /// All scenarios of one kind.
 #[derive(Debug, Serialize, Deserialize)]
@@ -19,6 +19,8 @@ pub struct Exposure {
     /// Under what the routers have really applied.
     #[serde(default)]
     pub actual: Worst,
+    /// The most that the actual ω can be, if it rests on guessed ties.
+    pub pessimistic_omega: Option<f64>,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -61,6 +63,8 @@ impl Exposure {
         };
         let floor_omega = chosen.iter().map(|&scenario| reports[scenario].floor.omega).reduce(f64::max)?;
         let (outcome, actual) = (scored.evaluations.map(worst), worst(scored.actual()));
-        Some(Exposure { failures, scenarios: chosen.len(), floor_omega, outcome, actual })
+        let at_most = |guess: &TieGuess| chosen.iter().map(|&scenario| guess.omega(scenario)).fold(0.0, f64::max);
+        let pessimistic_omega = scored.actual_guess().map(at_most);
+        Some(Exposure { pessimistic_omega, failures, scenarios: chosen.len(), floor_omega, outcome, actual })
     }
 }

@@ -10,6 +10,7 @@ mod parameters;
 mod plan;
 mod scenarios;
 mod status;
+mod ties;
 mod verdict;
 
 use axum::extract::{Path, State};
@@ -29,6 +30,7 @@ use gate::Gate;
 pub use gate::WHAT_IF_TIME;
 use parameters::Parameters;
 pub use status::Status;
+pub use ties::guess_remark;
 #[cfg(feature = "internals")]
 pub use verdict::Level;
 pub use verdict::percent;

@@ -15,6 +15,8 @@ use crate::solver::{Cause, ScenarioReport};
 pub struct Scenario {
     failed: Vec<LinkName>,
     outcome: ByPolicy<Figures>,
+    /// The most that ω can be, if it rests on guessed ties.
+    pessimistic_omega: ByPolicy<Option<f64>>,
     floor: Balance,
     /// Default routes carry all the traffic, so no plan comes near the floor.
     nothing_to_steer: bool,
@@ -31,6 +33,7 @@ impl Scenario {
         Scenario {
             failed: report.failed.clone(),
             outcome: scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
+            pessimistic_omega: scored.guesses.map(|guess| Some(guess.as_ref()?.omega(scenario))),
             floor: report.floor,
             nothing_to_steer: shares.has_nothing_to_steer(),
             cause: report.cause.clone(),
@@ -80,6 +83,7 @@ struct LinkLoad {
     capacity_bps: f64,
     load_bps: ByPolicy<f64>,
     utilization: ByPolicy<f64>,
+    pessimistic_utilization: ByPolicy<Option<f64>>,
 }
 
 pub fn detail(view: &ControllerView, scored: &ScoredPlan, names: &str) -> Result<Detail, ApiError> {
@@ -102,6 +106,9 @@ pub fn detail(view: &ControllerView, scored: &ScoredPlan, names: &str) -> Result
             state: if found.failed.contains(&link.name) { "failed" } else { "up" },
             capacity_bps: link.capacity,
             utilization: load_bps.map(|load| load / link.capacity),
+            pessimistic_utilization: scored
+                .guesses
+                .map(|guess| Some(guess.as_ref()?.pessimistic.outcomes[scenario].loads[position] / link.capacity)),
             load_bps,
         }
     });

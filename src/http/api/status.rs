@@ -10,7 +10,7 @@ use super::verdict::{Verdict, percent};
 use crate::clock::unix_now;
 use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::model::{Bps, LinkName};
-use crate::planner::{ByPolicy, Figures, PolicyLoss, ServiceState};
+use crate::planner::{ByPolicy, Figures, GuessSummary, PolicyLoss, ServiceState};
 use crate::solver::Summaries;
 use crate::state::PlanSummary;
 
@@ -57,6 +57,10 @@ pub struct StatusFigures {
     /// The same, under what the routers have really applied.
     #[serde(default)]
     pub actual: Figures,
+    /// The most that its ω can be with no further failure, if it rests on guessed ties.
+    pub pessimistic_omega: Option<f64>,
+    /// What rests on such ties, under what the routers have applied.
+    pub guessed: Option<GuessSummary>,
     pub exposure: Vec<Exposure>,
     #[serde(default)]
     pub policy_loss: Vec<PolicyLoss>,
@@ -94,6 +98,8 @@ impl Status {
                 None => scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[0])),
             },
             actual: Figures::of(view.live.as_ref().map_or(&scored.actual().outcomes[0], |live| &live.actual)),
+            pessimistic_omega: scored.actual_guess().map(|guess| guess.omega(0)),
+            guessed: scored.actual_guess().map(|guess| guess.summary.clone()),
             exposure: Exposure::all(scored),
             policy_loss: scored.policy_losses.clone(),
             peak: PeakFigures::all(scored),

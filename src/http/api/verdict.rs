@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::answer::{is_of_earlier_plan, is_unpublished, operating_state, out_of_contact, waiting_for};
 use super::exposure::{Exposure, Worst};
+use super::ties::fewest_failures_in_doubt;
 use crate::controller::{Confidence, ControllerView};
 use crate::model::Bps;
-use crate::planner::{Figures, ScoredPlan};
+use crate::planner::{Figures, ScoredPlan, TieGuess};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Verdict {
@@ -76,12 +77,12 @@ impl Verdict {
         if is_of_earlier_plan(view) {
             return last("The plan has just changed; scoring again");
         }
-        let (level, headline) = outlook(scored, exposure, |kind| &kind.actual, !down.is_empty());
+        let (level, headline) = outlook(scored, exposure, |kind| &kind.actual, scored.actual_guess(), !down.is_empty());
         if level != Level::Safe || view.settings.policies.is_empty() {
             return Verdict { level, headline, detail };
         }
         // A feed lags behind its router, which may have the plan already. So that must be safe too.
-        match outlook(scored, exposure, |kind| &kind.outcome.robust, !down.is_empty()) {
+        match outlook(scored, exposure, |kind| &kind.outcome.robust, scored.guesses.robust.as_ref(), !down.is_empty()) {
             (Level::Safe, _) if !is_unpublished(view) => Verdict { level, headline, detail },
             (planned, headline) => {
                 let level = if planned == Level::Safe { Level::Unknown } else { planned };
@@ -107,18 +108,21 @@ fn outlook(
     scored: &ScoredPlan,
     exposure: &[Exposure],
     judged: fn(&Exposure) -> &Worst,
+    guess: Option<&TieGuess>,
     some_down: bool,
 ) -> (Level, String) {
     let more = if some_down { " more" } else { "" };
     let harm = |kind: &Exposure| harm(judged(kind));
     // Losing a router is one failure too, so the claim must then be narrower.
-    let link = if exposure.iter().any(|kind| kind.failures.is_none() && harm(kind).is_some()) { " link" } else { "" };
+    let is_risky = |kind: &Exposure| harm(kind).is_some() || kind.pessimistic_omega > Some(1.0);
+    let link = if exposure.iter().any(|kind| kind.failures.is_none() && is_risky(kind)) { " link" } else { "" };
     let safe_against = |failures: usize| match failures {
         0 => "Safe now".to_owned(),
         1 => format!("Safe against any one{more}{link} failure"),
         2 => format!("Safe against any one or two{more}{link} failures"),
         _ => format!("Safe against any {failures}{more}{link} failures"),
     };
+    let in_doubt_from = guess.and_then(|guess| fewest_failures_in_doubt(scored, guess));
     let mut survived = 0;
     for kind in exposure {
         let Some(harm) = harm(kind) else {
@@ -127,6 +131,9 @@ fn outlook(
         };
         let headline = match kind.failures {
             Some(1) => format!("One{more} failure can {harm}"),
+            _ if in_doubt_from.is_some_and(|failures| failures <= survived) => {
+                format!("Several failures at once can {harm}, and fewer may if ties fall badly")
+            }
             Some(2) => format!("{}, but two can {harm}", safe_against(survived)),
             Some(failures) => format!("{}, but {failures} can {harm}", safe_against(survived)),
             None => format!("{}, but losing a router or risk group can {harm}", safe_against(survived)),
@@ -135,6 +142,7 @@ fn outlook(
     }
     match scored.posed.problem.links() {
         [only] => (Level::AtRisk, format!("Only {} has routes, so one failure strands all traffic", only.name)),
+        _ if in_doubt_from.is_some() => (Level::Unknown, "Cannot tell: a link overloads if ties fall badly".to_owned()),
         _ if survived == 0 => (Level::Unknown, "Safe now; planner.max_failures = 0 scores no link failure".to_owned()),
         _ => (Level::Safe, safe_against(survived)),
     }

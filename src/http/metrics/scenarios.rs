@@ -52,6 +52,19 @@ pub(super) fn add(page: &Exposition, scored: &ScoredPlan, settings: &Settings) -
         page.gauges(&format!("actual_worst_{name}"), &help, ["failures"], series)?;
     }
     add_busy_time(page, scored)?;
+    let guess = scored.actual_guess();
+    let help = "Demand whose exit, in some scenario, rests on a tie that nothing has settled, in bit/s.";
+    page.gauge("guessed_demand_bps", help, guess.map_or(0.0, |guess| guess.summary.demand_bps))?;
+    let bounds = guess.map_or(scored.actual(), |guess| &guess.pessimistic);
+    let worst = fold_by_size(scored, bounds, |worst, outcome| worst.max(outcome.balance.omega)).into_iter();
+    let help = "The most that the actual worst omega can be, however guessed ties fall.";
+    page.gauges(
+        "pessimistic_omega",
+        help,
+        ["failures"],
+        worst.map(|(failures, omega)| ([failures.to_string()], omega)),
+    )?;
+
     let overloaded = by_size(scored, |count, outcome| count + super::flag(outcome.balance.omega > 1.0));
     page.gauges(
         "overloaded_scenarios",

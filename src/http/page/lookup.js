@@ -2,7 +2,7 @@
 
 import { follower } from "./api.js";
 import { byId, element, facts, fill, flagged, table } from "./dom.js";
-import { rate } from "./format.js";
+import { percent, rate } from "./format.js";
 
 const follow = follower(show, (message) => fill(byId("explanation"), flagged(message, true)));
 let address = "";
@@ -49,9 +49,11 @@ function factsOf(answer) {
   const fallbacks = answer.fallbacks.map(
     ({ route, links }) => `${route} ${links.length > 0 ? `over ${links.join(" › ")}` : "(not egress)"}`,
   );
+  const exits = answer.exits[answer.policy_in_force];
+  const split = exits.length > 1 ? exits.map(({ link, share }) => `${link} ${percent(share)}`).join(", ") : null;
   return [
     route,
-    ["Leaves by", answer.leaves_by[answer.policy_in_force] ?? "none of its own links"],
+    ["Leaves by", split ?? answer.leaves_by[answer.policy_in_force] ?? "none of its own links"],
     ["Ranking", answer.ranking.join(" › ") || "none"],
     ["BGP's default", answer.default.join(" › ")],
     ["If all are down", fallbacks.join(", then ") || "no route over a link"],

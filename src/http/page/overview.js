@@ -28,8 +28,8 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
   const { now, actual, exposure, peak } = figures;
   const outcomes = [now, ...exposure.map((kind) => kind.outcome), ...peak.map(outcomeOf)];
   const scale = scaleFor(outcomes.flatMap((outcome) => [outcome.robust.omega, outcome.default.omega]));
-  /** @type {(title: string, omega: number, outcome: ByPolicy<{omega: number}>, remark: Content) => HTMLElement} */
-  const card = (title, omega, outcome, remark) => {
+  /** @type {(title: string, omega: number, outcome: ByPolicy<{omega: number}>, ...rest: Content[]) => HTMLElement} */
+  const card = (title, omega, outcome, ...rest) => {
     const figure = element("strong", { class: omega > 1 ? "trouble" : "" }, percent(omega));
     const versus = POLICIES.flatMap((policy) => [
       muted(policy === "robust" ? "Plan" : POLICY_NAMES[policy]),
@@ -40,19 +40,24 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
       element("p", {}, figure, " ", muted("busiest link")),
       element("div", { class: "versus" }, ...versus),
     ];
-    return element("section", { class: "card" }, element("h2", {}, title), ...parts, remark);
+    return element("section", { class: "card" }, element("h2", {}, title), ...parts, ...rest);
   };
   const { delta, unreachable_bps: stranded } = actual;
   const remark = stranded > 0 ? flagged(`${rate(stranded)} has no route`, true) : muted(`Imbalance ${percent(delta)}`);
   const cards = exposure.map((kind) =>
-    card(titleOf(kind), kind.actual.omega, kind.outcome, harm(kind.actual, kind.scenarios)),
+    card(titleOf(kind), kind.actual.omega, kind.outcome, harm(kind), ...ifTiesFallBadly(kind)),
   );
   const busiest = [...peak].sort((a, b) => b.actual_omega - a.actual_omega)[0];
   if (busiest) {
     const when = muted(`As ${ago(time - busiest.at)}`);
     cards.push(card("Worst at the busy time", busiest.actual_omega, outcomeOf(busiest), when));
   }
-  fill(byId("exposure"), card("Now", actual.omega, now, remark), ...cards);
+  fill(byId("exposure"), card("Now", actual.omega, now, remark, ...ifTiesFallBadly(figures)), ...cards);
+}
+
+/** @param {{pessimistic_omega: number | null}} figures */
+function ifTiesFallBadly({ pessimistic_omega: omega }) {
+  return omega === null ? [] : [element("p", {}, flagged(`Up to ${percent(omega)} if ties fall badly`, omega > 1))];
 }
 
 /** @param {PeakFigures} peak */
@@ -66,14 +71,13 @@ function titleOf({ failures }) {
   return ["Worst single failure", "Worst double failure"][failures - 1] ?? `Worst ${failures} failures`;
 }
 
-/**
- * @param {Worst} worst
- * @param {number} scenarios
- */
-function harm({ overloaded, stranding, unreachable_bps: stranded }, scenarios) {
+/** @param {Exposure} kind */
+function harm({ actual, scenarios, pessimistic_omega: atMost }) {
+  const { overloaded, stranding, unreachable_bps: stranded } = actual;
   const harms = [
     overloaded && `${count(overloaded)} of ${count(scenarios)} overload`,
     stranding && `${count(stranding)} of ${count(scenarios)} strand up to ${rate(stranded)}`,
   ].filter(Boolean);
-  return harms.length > 0 ? flagged(harms.join("; "), true) : muted(`${count(scenarios)} of ${count(scenarios)} safe`);
+  if (harms.length > 0) return flagged(harms.join("; "), true);
+  return muted(`${count(scenarios)} of ${count(scenarios)} ${(atMost ?? 0) > 1 ? "likely " : ""}safe`);
 }

@@ -29,14 +29,15 @@ function heading() {
 }
 
 /** @param {Scenario} scenario */
-function summary({ outcome, floor, nothing_to_steer: nothingToSteer }) {
+function summary({ outcome, pessimistic_omega: pessimistic, floor, nothing_to_steer: nothingToSteer }) {
   /** @type {(omega: number) => Content} */
   const busiest = (omega) => flagged(percent(omega), omega > 1);
   const rows = POLICIES.map((policy) => {
     const { omega, delta, unreachable_bps: stranded } = outcome[policy];
+    const atMost = pessimistic[policy];
     return [
       POLICY_NAMES[policy],
-      busiest(omega),
+      atMost === null ? busiest(omega) : element("span", {}, busiest(omega), ", up to ", busiest(atMost)),
       percent(delta),
       flagged(stranded ? rate(stranded) : "–", stranded > 0),
     ];

@@ -13,6 +13,7 @@ type Exposure = {
   floor_omega: number;
   outcome: ByPolicy<Worst>;
   actual: Worst;
+  pessimistic_omega: number | null;
 };
 type PeakFigures = { failures: number; omega: ByPolicy<number>; actual_omega: number; at: number };
 type RememberedDays = Answer & { times: number[]; worst_omega: ByPolicy<number[]> };
@@ -55,6 +56,7 @@ type StatusFigures = {
   demand_bps: number;
   now: ByPolicy<Figures>;
   actual: Figures;
+  pessimistic_omega: number | null;
   exposure: Exposure[];
   peak: PeakFigures[];
 };
@@ -82,6 +84,7 @@ type Heatmap = Answer & {
 type Scenario = Answer & {
   failed: string[];
   outcome: ByPolicy<Figures>;
+  pessimistic_omega: ByPolicy<number | null>;
   floor: { omega: number; delta: number };
   nothing_to_steer: boolean;
   why: string;
@@ -115,6 +118,7 @@ type Explanation = Answer & {
   notes: string[];
   demand_bps: number;
   leaves_by: ByPolicy<string | null>;
+  exits: ByPolicy<{ link: string; share: number }[]>;
   offers: Offer[];
   default: string[];
   ranking: string[];

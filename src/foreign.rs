@@ -48,6 +48,9 @@ fn describe_text(head: &str) -> Option<&'static str> {
     if ["<!doctype html", "<html"].iter().any(|start| head.trim_start().starts_with(start)) {
         return Some("it is a web page, such as a login or an error page");
     }
+    if head.contains("date first seen") {
+        return Some("it is one of nfdump's tables as text, with rounded figures; print it with `-o csv`");
+    }
     // A table of flows may have a next hop too.
     let has_traffic = ["byte", "bps", "bit/s"].iter().any(|unit| head.contains(unit));
     (!has_traffic && ROUTE_TABLE_SIGNS.iter().any(|sign| head.contains(sign))).then_some(ROUTE_TABLE)

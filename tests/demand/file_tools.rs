@@ -14,12 +14,14 @@ fn times_and_prefixes_are_told_by_their_values() {
         "Zeit,Ziel,bps\n2024-01-31 12:00,$A,1000000\n2024-01-31 12:00,$B,500000\n2024-01-31 12:05,$A,2000000\n",
         "prefix,packets,bps,x\n$A,1700000009,1000000,1700000000\n$B,1700000019,500000,1700000000\n$A,9,2000000,1700000300\n",
         "period,prefix,bytes\n2024-01-31 12:00,$A,37500000\n2024-01-31 12:05,$A,75000000\n2024-01-31 12:05,$B,18750000\n",
+        "Router,192.0.2.1\ntime,bps,prefix\n2024-01-31,1500000,$A\n2024-01-31,250000,$B\n",
+        "DSTADDR,DSTNETMASK,SAMPLINGRATE,BPS\n198.51.100.7,24,1000,1500\n2001:db8::7,32,1000,250\n",
         "bucket,prefix,bps\n1,$A,1000000\n1,$B,500000\n2,$A,2000000\n",
         "prefix,bps,reviewed\n$A,1500000,2024-01-31\n$B,250000,2023-06-01\n",
         "Exporter,Destination Route Prefix/LEN,Avg Mbits/s\n192.0.2.1,$A,1.5\n192.0.2.1,$B,0.25\n",
         "Remote network     Average kbit/s\n$A    1500\n$B   250\n",
         "\"Time\",\"$A\",\"$B\"\n2024-01-31 12:00:00,1 Mb/s,500 kb/s\n2024-01-31 12:05:00,2 Mb/s,\n",
-        "Time;bps {prefix=$A};bps {prefix=$B};Total\n1700000000000;1500000;250000;1750000\n",
+        "Time;bps {prefix=$A};bps {prefix=$B};Note\n1700000000000;1500000;250000;1750000\n",
     ]);
 }
 

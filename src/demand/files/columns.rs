@@ -17,7 +17,7 @@ const SEEN: &[&str] = &["seen", "switched", "t", "time", "date"];
 /// Plain numbers under these count periods.
 const PERIOD: &[&str] = &["t", "time", "bucket", "slot", "bin", "step", "tick", "minute", "hour"];
 /// What single flows have, or sums of them.
-const FLOW_DETAIL: &[&str] = &["flows", "proto", "protocol", "port", "dstport", "bpp"];
+const FLOW_DETAIL: &[&str] = &["flows", "proto", "protocol", "port", "bpp"];
 
 /// The positions of the columns that matter.
 #[derive(Clone, Debug, Default)]

@@ -5,6 +5,7 @@ use std::io::{Cursor, SeekFrom};
 use super::columns::{Columns, NoHeader};
 use super::error::{DemandError, RefusalCause};
 use super::rows::{FileRow, MAX_LINE_BYTES, RowCells, RowVisitor, is_comment, tidy};
+use super::time;
 use super::wide::WideTable;
 use crate::model::canonical_prefix;
 
@@ -68,10 +69,8 @@ impl TableShape {
         if separator == WIDE_GAP && (headings.len() != example.len() || !headings.iter().any(|one| one.contains(' '))) {
             return Err(NoHeader::NoPrefix);
         }
-        match WideTable::find(&headings, &example) {
-            Some(table) => Ok(TableShape::ColumnForEachPrefix(table)),
-            None => Columns::find(&headings, &example).map(TableShape::RowForEachPrefix),
-        }
+        let wide = |lack| WideTable::find(&headings, &example).map(TableShape::ColumnForEachPrefix).ok_or(lack);
+        Columns::find(&headings, &example).map(TableShape::RowForEachPrefix).or_else(wide)
     }
 
     /// Whether this line, below the header, is plainly data.
@@ -80,7 +79,9 @@ impl TableShape {
             TableShape::RowForEachPrefix(columns) => {
                 cells.get(columns.prefix).and_then(|cell| canonical_prefix(tidy(cell))).is_some()
             }
-            TableShape::ColumnForEachPrefix(_) => true,
+            TableShape::ColumnForEachPrefix(table) => {
+                cells.get(table.time).is_some_and(|cell| time::is_time(tidy(cell)))
+            }
         }
     }
 }

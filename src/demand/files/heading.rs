@@ -5,7 +5,7 @@ use super::unit::{self, Unit};
 pub(super) const NETWORK: &[&str] = &["network", "net", "subnet", "route"];
 pub(super) const DESTINATION: &[&str] = &["destination", "dest", "dst", "dst4", "dst6", "remote", "target"];
 const ADDRESS: &[&str] = &["ip", "ipv4", "ipv6", "address", "addr", "host", "bgp"];
-const SOURCE: &[&str] = &["source", "src", "src4", "src6", "srcip", "srcaddr", "srcnet", "srcprefix", "saddr", "from"];
+const SOURCE: &[&str] = &["source", "src", "src4", "src6", "saddr", "from"];
 /// Addresses of the network's own equipment and neighbours.
 const EQUIPMENT: &[&str] = &[
     "exporter",
@@ -58,7 +58,8 @@ pub(super) struct Heading<'a> {
 impl<'a> Heading<'a> {
     pub fn new(text: &'a str) -> Heading<'a> {
         let mut heading = Heading { text, words: Vec::new(), unit: None };
-        let spelt_out = ABBREVIATIONS.iter().find(|(short, _)| *short == text).map_or(text, |(_, long)| long);
+        let spelt_out =
+            ABBREVIATIONS.iter().find(|(short, _)| short.eq_ignore_ascii_case(text)).map_or(text, |(_, long)| long);
         let mut joined = spelt_out.replace(['_', '-'], " ").replace(" / ", "/");
         for per in [" per ", " Per ", " PER "] {
             joined = joined.replace(per, "/");
@@ -77,7 +78,7 @@ impl<'a> Heading<'a> {
             // `trafficBps` is no more likely to mean bytes than `trafficMbps` is.
             Some(_) if word == "Bps" => self.unit = Some(Unit::Unclear),
             Some(unit) => self.unit = Some(unit),
-            None => self.words.push(word.to_lowercase()),
+            None => self.words.extend(run_together_words(&word.to_lowercase())),
         }
     }
 
@@ -94,9 +95,8 @@ impl<'a> Heading<'a> {
     /// Higher for a likelier column of destinations.
     pub fn prefix_rank(&self) -> Option<(usize, bool)> {
         let kinds = [ADDRESS, DESTINATION, NETWORK, &["prefix", "prefixes", "cidr"]];
-        let run_together = ["dstaddr", "dstip", "dstnet", "dstprefix"];
         let rank = kinds.iter().rposition(|words| self.is(words, &kinds));
-        Some((rank.or(self.is(&run_together, &[]).then_some(1))?, self.has(DESTINATION)))
+        Some((rank?, self.has(DESTINATION)))
     }
 
     pub fn is_destination_address(&self) -> bool {
@@ -144,6 +144,20 @@ impl<'a> Heading<'a> {
             Some(f64::from(count) * unit::seconds(name)?).filter(|&seconds| seconds > 0.0)
         })
     }
+}
+
+/// The parts of a word like `dstnetmask`, which one letter case throughout leaves of `DstNetMask`; or else the word.
+fn run_together_words(word: &str) -> Vec<String> {
+    const PARTS: [&str; 17] = [
+        "src", "dst", "ip", "addr", "net", "mask", "prefix", "len", "port", "first", "last", "seen", "time",
+        "received", "sampling", "rate", "start",
+    ];
+    let (mut parts, mut rest) = (Vec::new(), word);
+    while let Some((part, after)) = PARTS.iter().find_map(|part| Some((part, rest.strip_prefix(part)?))) {
+        parts.push((*part).to_owned());
+        rest = after;
+    }
+    if rest.is_empty() { parts } else { vec![word.to_owned()] }
 }
 
 fn camel_case_words(mut token: &str) -> impl Iterator<Item = &str> {

@@ -24,7 +24,7 @@ struct PrefixColumn {
 }
 
 impl WideTable {
-    /// Every heading must name a prefix, but for the time and a total.
+    /// Columns with neither a prefix nor the time, such as a total, are passed over.
     pub fn find(headings: &[&str], example: &[&str]) -> Option<WideTable> {
         let (mut series, mut time) = (Vec::new(), None);
         for (position, heading) in headings.iter().enumerate() {
@@ -35,8 +35,6 @@ impl WideTable {
                 series.push(PrefixColumn { position, prefix: prefix.to_owned(), columns });
             } else if time.is_none() && !time::is_time(heading) && time::is_time(example.get(position)?) {
                 time = Some(position);
-            } else if !["", "total", "sum"].contains(&&*heading.to_lowercase()) {
-                return None;
             }
         }
         time.filter(|_| !series.is_empty()).map(|time| WideTable { time, series })

@@ -55,11 +55,12 @@ groups:
 
       - record: evenkeel:demand_stale
         expr: |
-          group without (exporter, cause, source) (
+          group without (exporter, cause, source, query) (
             evenkeel_exporter_silent == 1
+            or evenkeel_query_failing == 1
             or evenkeel_demand_file_age_seconds > 24 * 3600
             or evenkeel_file_refused{source="demand"} == 1
-            or evenkeel_policy_held{cause=~"no_demand|stale|exporter_silent|collapse|implausible"} == 1
+            or evenkeel_policy_held{cause=~"no_demand|stale|exporter_silent|collapse|implausible|mismatch"} == 1
           )
 
       - record: evenkeel:publishing_fails
@@ -212,13 +213,14 @@ groups:
         expr: |
           group without (exporter) (
             rate(evenkeel_flow_kernel_drops_total[5m]) > 0
+            or evenkeel_exporter_lost_ratio > 0.1
             or rate(evenkeel_exporter_unknown_rate_records_total[5m]) > 0.01 * rate(evenkeel_exporter_records_total[5m])
           )
           unless evenkeel:demand_stale
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: Flows are dropped or lack a sampling rate, so demand reads too low.
+          summary: Flows are lost or lack a sampling rate, so demand is less exact.
           runbook: docs/alerts.md#evenkeelflowslost
 
       # The policy.

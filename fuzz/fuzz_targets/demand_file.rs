@@ -1,4 +1,4 @@
-//! A demand file: whatever is accepted has sorted, canonical prefixes and sound rates.
+//! A demand file or a query's answer, plain or packed: whatever is accepted has sorted, canonical prefixes and sound rates.
 
 #![no_main]
 

@@ -28,10 +28,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     while !rest.is_empty() {
         let length = rest.windows(4).position(|bytes| bytes == [0xfe; 4]).unwrap_or(rest.len());
         demand.receive(([127, 0, 0, 1], length as u16 % 3).into(), &rest[..length], now);
+        demand.status(now);
         rest = rest.get(length + 4..).unwrap_or_default();
         now += Duration::from_millis(length as u64 % 8 * 700);
     }
     let (snapshot, status) = (demand.snapshot(now), demand.status(now));
     let rates = snapshot.rates.iter().map(|&(_, rate)| rate).chain(status.measured_bps.into_iter().flatten());
-    assert!(rates.chain([snapshot.unrouted_bps]).all(|rate| rate.is_finite() && rate >= 0.0));
+    let counted = status.links.iter().flat_map(|link| [link.speed_bps, link.in_bps, status.correction]).flatten();
+    assert!(rates.chain(counted).chain([snapshot.unrouted_bps]).all(|rate| rate.is_finite() && rate >= 0.0));
 });

@@ -86,13 +86,14 @@ pub fn plan_on_history(config: &Path) -> Result<ScoredPlan, Failure> {
 fn plan_once(config: &Path, with_history: bool) -> Result<ScoredPlan, Failure> {
     let settings = Arc::new(Settings::load(config)?);
     for (key, patterns) in [("routes.mrt", &settings.routes.mrt), ("demand.files", &settings.demand.files)] {
-        if patterns.is_empty() {
+        if patterns.is_empty() && (key == "routes.mrt" || settings.demand.query.is_none()) {
             let advice = "planning without the daemon needs files; set it, or ask the running daemon";
             return Err(Failure::settings(format!("{}: {key}: {advice}", config.display())));
         }
     }
     let (routes, demand) = (Routes::new(&settings), Demand::new(&settings));
     demand.load_files(&sources::expand(&settings.demand.files).map_err(Failure::input)?).map_err(Failure::input)?;
+    demand.load_query(with_history).map_err(Failure::input)?;
     routes.load_dumps(&sources::expand(&settings.routes.mrt).map_err(Failure::input)?).map_err(Failure::input)?;
     let now = Instant::now();
     let rates = demand.snapshot(now).rates;

@@ -142,7 +142,8 @@ impl Cycle {
         let lacks_demand = snapshot
             .doubts
             .first()
-            .is_some_and(|doubt| matches!(doubt.cause, DoubtCause::NoDemand | DoubtCause::WarmingUp));
+            .is_some_and(|doubt| matches!(doubt.cause, DoubtCause::NoDemand | DoubtCause::WarmingUp))
+            || snapshot.doubts.iter().any(|doubt| doubt.cause == DoubtCause::NoDemand);
         let current = self.basis.current.clone().unwrap_or_default();
         let inputs = Arc::new(self.attribute_demand(snapshot, &current));
         let present = inputs.routes.links().map(|links| links - self.gone);

@@ -18,6 +18,8 @@ pub enum HoldCause {
     /// Demand is far beyond what the links could carry.
     Implausible,
     LinkChange,
+    /// The query for the links' counters fails.
+    Counters,
     NoLinks,
     Frozen,
     /// A new plan cannot be saved.
@@ -29,7 +31,7 @@ pub enum HoldCause {
 impl HoldCause {
     pub fn all() -> impl Iterator<Item = HoldCause> {
         use HoldCause::*;
-        [Loading, BadFile, Routes, Implausible, LinkChange, NoLinks, Frozen, State, Rollout]
+        [Loading, BadFile, Routes, Implausible, LinkChange, Counters, NoLinks, Frozen, State, Rollout]
             .into_iter()
             .chain(DoubtCause::ALL.map(Demand))
     }
@@ -43,6 +45,7 @@ impl HoldCause {
             HoldCause::Demand(cause) => cause.name(),
             HoldCause::Implausible => "implausible",
             HoldCause::LinkChange => "link_change",
+            HoldCause::Counters => "counters_failed",
             HoldCause::NoLinks => "no_links",
             HoldCause::Frozen => "frozen",
             HoldCause::State => "state",
@@ -72,7 +75,9 @@ pub struct Hold {
 impl Hold {
     pub(super) fn new(cause: HoldCause, detail: impl Display) -> Hold {
         let (mandate, confidence) = match cause {
-            HoldCause::LinkChange | HoldCause::State | HoldCause::Rollout => (Mandate::Relieve, Confidence::Sound),
+            HoldCause::LinkChange | HoldCause::Counters | HoldCause::State | HoldCause::Rollout => {
+                (Mandate::Relieve, Confidence::Sound)
+            }
             HoldCause::Frozen => (Mandate::Score, Confidence::Sound),
             _ => (Mandate::Score, Confidence::Doubted),
         };
@@ -169,6 +174,8 @@ impl Controller {
             inputs.routes.doubt.as_ref().map(|doubt| Hold::of_routes(HoldCause::Routes, doubt, are_some_missing)),
             inputs.demand.doubts.first().map(Hold::from),
             links.service.hold(&self.settings).map(link_change),
+            self.speed_hold(),
+            self.counters_hold(),
             self.rollout_hold(),
             self.stored.controls.frozen.then(|| Hold::new(HoldCause::Frozen, self.why_frozen())),
         ];

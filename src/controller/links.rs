@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::time::Instant;
 
 use super::{Controller, FileKind, InputStatus};
+use crate::demand::LinkReading;
 use crate::model::{LinkId, LinkSet};
 use crate::planner::{LinkService, is_available};
 use crate::routes::{FamilyStatus, Witness};
@@ -24,8 +25,10 @@ pub enum RouteKnowledge {
 pub(super) struct LinkWatch {
     pub service: LinkService,
     pub knowledge: Vec<RouteKnowledge>,
-    /// Those of routers that are themselves gone. Their last routes do not count.
+    /// Those that are down on other evidence than their feed. Their last routes do not count.
     pub gone: LinkSet,
+    /// Of those, the ones whose whole router is gone.
+    pub gone_with_router: LinkSet,
     /// The exporters of those routers. Their silence is no cause for doubt.
     pub gone_exporters: Vec<IpAddr>,
     /// For each link and family, whether it had routes at the last look.
@@ -40,6 +43,7 @@ impl LinkWatch {
             service: LinkService::resuming(plan.map_or(&[], |plan| &plan.served)),
             knowledge: Vec::new(),
             gone: LinkSet::EMPTY,
+            gone_with_router: LinkSet::EMPTY,
             gone_exporters: Vec::new(),
             availability: Vec::new(),
             disturbed: None,
@@ -67,6 +71,8 @@ impl Controller {
         doubt_unread_dumps(&mut self.inputs);
         links.gone = gone_links(settings, &self.inputs);
         links.gone_exporters = exporters_only_of(links.gone, settings);
+        links.gone_with_router = links.gone;
+        links.gone = links.gone.iter().chain(links_with_dead_ports(&self.inputs)).collect();
         take_as_down(links.gone, &links.gone_exporters, &mut self.inputs);
         if self.stored.current.is_none() {
             // With no plan, routers have no backups to wait on, so the first plan uses whichever links are up.
@@ -119,8 +125,8 @@ fn doubt_unread_dumps(inputs: &mut InputStatus) {
     }
 }
 
-/// A lost feed alone proves nothing. The other routers' iBGP sessions are the best witness; with none, flows that stop
-/// while another router's go on will do.
+/// A lost feed alone proves nothing. The other routers' iBGP sessions are the best witness; with none, flows or
+/// counters that stop while another router's go on will do. Counters that go on show that a router is there.
 fn gone_links(settings: &Settings, inputs: &InputStatus) -> LinkSet {
     let exporters = &inputs.demand.exporters;
     let have_flows_stopped = |link: &LinkSettings| {
@@ -130,22 +136,46 @@ fn gone_links(settings: &Settings, inputs: &InputStatus) -> LinkSet {
             && own.all(|exporter| exporter.silent && !exporter.sends_datagrams)
             && exporters.iter().any(|other| !other.silent)
     };
+    let counters_of_router = |link: &LinkSettings| -> Vec<&LinkReading> {
+        let readings = settings.links.iter().zip(&inputs.demand.links);
+        readings.filter(|(other, _)| share_a_router(link, other)).map(|(_, reading)| reading).collect()
+    };
+    let has_fallen_quiet = |link: &LinkSettings| {
+        let (own, is_heard) =
+            (counters_of_router(link), |reading: &LinkReading| reading.up.is_some() || reading.out_bps.is_some());
+        let have_counters_stopped =
+            own.iter().any(|reading| reading.is_silent) && inputs.demand.links.iter().any(is_heard);
+        let do_flows_go_on =
+            exporters.iter().any(|one| one.sends_datagrams && exporters_of(link, settings).contains(&one.address));
+        !own.into_iter().any(is_heard) && (have_flows_stopped(link) || have_counters_stopped && !do_flows_go_on)
+    };
     let is_another_feed_heard = inputs.routes.links.iter().flatten().any(|one| one.session_up && !one.feed_lost);
     let is_gone = |link: &LinkSettings, families: &[FamilyStatus; 2]| {
         let any_witness = |witness| families.iter().any(|family| family.witness == witness);
         let is_feed_lost = families.iter().any(|family| family.feed_lost) && is_another_feed_heard;
-        !any_witness(Witness::SeenAlive) && (any_witness(Witness::SeenGone) || is_feed_lost && have_flows_stopped(link))
+        !any_witness(Witness::SeenAlive) && (any_witness(Witness::SeenGone) || is_feed_lost && has_fallen_quiet(link))
     };
     let links = settings.numbered_links().zip(&inputs.routes.links);
     links.filter(|((_, link), families)| is_gone(link, families)).map(|((id, _), _)| id).collect()
 }
 
+/// Links whose feed is away while their counters say that they are down.
+fn links_with_dead_ports(inputs: &InputStatus) -> impl Iterator<Item = LinkId> {
+    let links = LinkId::first(inputs.routes.links.len()).zip(inputs.routes.links.iter().zip(&inputs.demand.links));
+    links
+        .filter(|(_, (families, reading))| reading.up == Some(false) && families.iter().any(|one| one.feed_lost))
+        .map(|(id, _)| id)
+}
+
+fn share_a_router(link: &LinkSettings, other: &LinkSettings) -> bool {
+    other.name == link.name || link.router.is_some() && other.router == link.router
+}
+
 /// The addresses that the flows of a link's router may come from.
 fn exporters_of(link: &LinkSettings, settings: &Settings) -> Vec<IpAddr> {
-    let is_sibling =
-        |other: &&LinkSettings| other.name == link.name || link.router.is_some() && other.router == link.router;
     let routers = settings.routes.routers.iter().filter(|router| Some(&router.name) == link.router.as_ref());
-    let named = settings.links.iter().filter(is_sibling).filter_map(|sibling| sibling.exporter);
+    let named =
+        settings.links.iter().filter(|other| share_a_router(link, other)).filter_map(|sibling| sibling.exporter);
     named.chain(routers.flat_map(|router| router.address.iter().copied())).collect()
 }
 

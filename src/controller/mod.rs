@@ -4,6 +4,7 @@
 //! [`Action`]s to carry out; some of those are answered by further events. Heavy work leaves as a job, such as a
 //! [`Cycle`], which is pure too and may run on any thread. [`Controller::view`] is all that others may know.
 
+mod capacity;
 mod cycle;
 mod figures;
 mod go_live;
@@ -33,6 +34,7 @@ pub use view::{ControllerView, Counters, CycleOutcome, LinkView};
 use crate::clock::Moment;
 use crate::settings::Settings;
 use crate::state::{Reason, StoredState};
+use capacity::LinkSpeeds;
 use figures::LatestFigures;
 use go_live::HookCheck;
 use hold::Holds;
@@ -50,6 +52,7 @@ pub struct Controller {
     inputs: InputStatus,
     stored: StoredState,
     links: LinkWatch,
+    speeds: LinkSpeeds,
     holds: Holds,
     schedule: Schedule,
     figures: LatestFigures,
@@ -69,6 +72,7 @@ impl Controller {
         let mut controller = Controller {
             links: LinkWatch::resuming(stored.current.as_ref()),
             counters: Counters { damaged_state_files: stored.damaged, ..Counters::default() },
+            speeds: LinkSpeeds::new(settings.clone()),
             inputs: InputStatus::default(),
             holds: Holds::default(),
             schedule: Schedule::new(now.instant),
@@ -133,6 +137,7 @@ impl Controller {
             self.schedule.want_rescoring();
         }
         self.inputs = inputs;
+        self.follow_speeds();
         self.follow_links();
         self.follow_targets();
         self.reapply_to_returning_routers();
@@ -162,6 +167,7 @@ impl Controller {
             Ok((settings, inputs)) => {
                 tracing::info!("settings reloaded");
                 self.fail_hook_check("the settings were reloaded");
+                self.speeds.configured = settings.clone();
                 self.settings = settings;
                 self.follow_renames();
                 self.reconfigure_publishing();

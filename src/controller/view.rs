@@ -150,7 +150,7 @@ impl Controller {
                 standing: Family::ALL.map(|family| self.links.service.standing(&link.name, family)),
                 knowledge: self.links.knowledge.get(id.index()).copied().unwrap_or(RouteKnowledge::Missing),
                 is_feed_lost: families.iter().any(|family| family.feed_lost),
-                is_router_gone: self.links.gone.contains(id),
+                is_router_gone: self.links.gone_with_router.contains(id),
                 utilization: live.map(|live| live.outcomes.map(|outcome| share(&live.load_of(&link.name, outcome)))),
                 actual_utilization: live.map(|live| share(&live.load_of(&link.name, &live.actual))),
                 measured_utilization: measured_bps.map(share),

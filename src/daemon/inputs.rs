@@ -36,6 +36,7 @@ impl Inputs {
     pub fn start(settings: &Settings, outbox: &UnboundedSender<Mail>) -> std::io::Result<Inputs> {
         let (routes, demand) = (Arc::new(Routes::new(settings)), Arc::new(Demand::new(settings)));
         demand.restore_templates(&settings.state_dir);
+        demand.start_queries();
         demand.keep_history(&settings.state_dir);
         routes.keep_dump_periods(&settings.state_dir);
         let watch = |kind| {
@@ -66,6 +67,7 @@ impl Inputs {
     pub fn reconfigure(&mut self, settings: &Settings) {
         self.routes.reconfigure(settings);
         self.demand.reconfigure(settings);
+        self.demand.start_queries();
         self.read_files(settings);
     }
 

@@ -1,14 +1,17 @@
-//! How much traffic goes where: from files, from flows, or from both added up.
+//! How much traffic goes where: from files, flows and a query, added up.
 //!
 //! `files` reads what people and collectors save. `wire` decodes datagrams, for `flows` as they arrive and for
-//! `capture` from a recording. Whenever demand looks incomplete, the status has a [`Doubt`] and the policy is held.
+//! `capture` from a recording. `query` asks a flow store, and `counters` checks the sum against the links.
+//! Whenever demand looks incomplete, the status has a [`Doubt`] and the policy is held.
 
 mod capture;
+mod counters;
 pub mod encode;
 mod files;
 mod flows;
 pub mod history;
 mod period;
+mod query;
 mod statistic;
 mod status;
 mod wire;
@@ -24,16 +27,19 @@ use ipnet::IpNet;
 use parking_lot::Mutex;
 
 pub use capture::FlowCapture;
-use files::DemandFiles;
+use counters::{DemandTotals, LinkCounters};
+use files::GuardedDemand;
 pub use files::{DemandError, FileDemand};
 pub use flows::FlowListener;
 use flows::Flows;
 use history::{History, HistoryKeeper};
 pub use period::{Period, present_rates};
-pub use status::{DemandSnapshot, DemandStatus, Doubt, DoubtCause, ExporterStatus};
+use query::DemandQuery;
+pub use status::{DemandSnapshot, DemandStatus, Doubt, DoubtCause, ExporterStatus, LinkReading, QueryKind};
 #[cfg(feature = "internals")]
 pub use {
     capture::each_datagram,
+    counters::sum_of_series,
     wire::{DatagramFault, DecodedDatagram, Decoder, Fate, FlowRecord, Protocol},
 };
 
@@ -42,17 +48,21 @@ use crate::settings::Settings;
 
 /// Every source of demand.
 pub struct Demand {
-    settings: ArcSwap<Settings>,
-    files: DemandFiles,
+    settings: Arc<ArcSwap<Settings>>,
+    files: GuardedDemand,
     flows: Arc<Flows>,
+    query: Mutex<Option<DemandQuery>>,
+    counters: Mutex<LinkCounters>,
     history: Mutex<HistoryKeeper>,
 }
 
 impl Demand {
     pub fn new(settings: &Settings) -> Demand {
         Demand {
-            settings: ArcSwap::from_pointee(settings.clone()),
-            files: DemandFiles::default(),
+            settings: Arc::new(ArcSwap::from_pointee(settings.clone())),
+            query: Mutex::default(),
+            counters: Mutex::default(),
+            files: GuardedDemand::default(),
             flows: Arc::new(Flows::new(settings)),
             history: Mutex::default(),
         }
@@ -67,6 +77,25 @@ impl Demand {
             self.files.expect_change();
         }
         self.flows.reconfigure(settings);
+        self.counters.lock().reconfigure(&old, settings);
+        self.query.lock().take_if(|query| Some(&query.settings) != settings.demand.query.as_ref());
+    }
+
+    /// Starts asking the servers that the settings name, where that is not yet under way.
+    pub fn start_queries(&self) {
+        let settings = self.settings.load();
+        if let Some(query) = &settings.demand.query {
+            self.query.lock().get_or_insert_with(|| DemandQuery::start(query, &self.settings));
+        }
+        self.counters.lock().start_query(&settings);
+    }
+
+    /// Asks the demand query once, and `with_past` for its history too, for a command that does not stay. Blocks.
+    pub fn load_query(&self, with_past: bool) -> Result<(), String> {
+        let settings = self.settings.load_full();
+        let query = settings.demand.query.as_ref().map(|query| DemandQuery::asked_once(query, &settings, with_past));
+        *self.query.lock() = query.transpose()?;
+        Ok(())
     }
 
     /// Reads every file that the globs match now. On error the last good ones stay. Blocks.
@@ -74,9 +103,10 @@ impl Demand {
         self.files.load(files, &self.settings.load_full())
     }
 
-    /// Every period of the timestamped files, oldest first. It is the same `Arc` until they are read again.
+    /// The past from the query, or else from timestamped files, oldest first. It is the same `Arc` until they are read again.
     pub fn recorded_periods(&self) -> Arc<Vec<Period>> {
-        Arc::clone(&self.files.latest().periods)
+        let of_query = self.query.lock().as_ref().and_then(DemandQuery::past_periods);
+        of_query.unwrap_or_else(|| Arc::clone(&self.files.latest().periods))
     }
 
     /// Makes the history outlast the process.
@@ -118,14 +148,25 @@ impl Demand {
     pub fn status(&self, now: Instant) -> DemandStatus {
         let settings = self.settings.load();
         let mut status = DemandStatus::default();
-        let files_have_traffic = self.files.report(&settings.demand, now, &mut status);
-        let files_are_doubted = !status.doubts.is_empty();
-        let no_flows = self.flows.report(now, &mut status);
-        // Files that have not been read, or have just collapsed, explain the lack of traffic themselves.
-        if let Some(no_flows) = no_flows.filter(|_| !files_have_traffic && !files_are_doubted) {
-            let no_rates = Doubt::new(DoubtCause::NoDemand, "every rate in the demand files is zero");
-            status.doubts.push(if settings.demand.flow_listen.is_empty() { no_rates } else { no_flows });
+        self.files.report(&settings.demand, now, &mut status);
+        let mut totals = DemandTotals { flows: None, files_bps: self.files.total_bps(), query_bps: 0.0 };
+        if let Some(query) = &*self.query.lock() {
+            query.report(&settings, now, &mut status);
+            totals.query_bps = query.answers.total_bps();
         }
+        // Files that have not been read, or a query that fails, explain the lack of traffic themselves.
+        let needs_flows = totals.files_bps + totals.query_bps <= 0.0 && status.doubts.is_empty();
+        match self.flows.report(now, &mut status) {
+            Ok(flows) => totals.flows = Some(flows),
+            Err(_) if !needs_flows => {}
+            Err(_) if settings.demand.flow_listen.is_empty() => {
+                status
+                    .doubts
+                    .push(Doubt::new(DoubtCause::NoDemand, "every rate in the demand files or the answer is zero"));
+            }
+            Err(no_flows) => status.doubts.push(no_flows),
+        }
+        self.counters.lock().report(&totals, &settings, now, &mut status);
         status.doubts.sort_by_key(|doubt| doubt.cause);
         status
     }
@@ -133,7 +174,14 @@ impl Demand {
     /// Blocks.
     pub fn snapshot(&self, now: Instant) -> DemandSnapshot {
         let mut snapshot = self.flows.snapshot(now);
-        snapshot.rates.extend_from_slice(&self.files.believed(&self.settings.load().demand, now).rates);
+        let settings = self.settings.load();
+        let answer = self.query.lock().as_ref().map(|query| query.answers.believed(&settings.demand, now));
+        for reading in answer.into_iter().chain([self.files.believed(&settings.demand, now)]) {
+            snapshot.rates.extend_from_slice(&reading.rates);
+        }
+        if let Some(correction) = self.counters.lock().correction(&settings) {
+            snapshot.rates.iter_mut().for_each(|(_, rate)| *rate *= correction);
+        }
         snapshot.rates = files::add_up(snapshot.rates);
         snapshot
     }

@@ -29,8 +29,13 @@ pub struct DemandSnapshot {
 pub struct DemandStatus {
     /// Every standing doubt, gravest first.
     pub doubts: Vec<Doubt>,
-    /// What flows show each link to carry, by its position in the settings; `Some` where it names interfaces and flows are coming in.
+    /// What each link carries, in the order of the settings: by its counters, or else by flows if it names interfaces.
     pub measured_bps: Vec<Option<f64>>,
+    /// In the same order, or empty.
+    pub links: Vec<LinkReading>,
+    /// What demand is multiplied by to match the counters, where they can be compared.
+    pub correction: Option<f64>,
+    pub queries: Vec<QueryStatus>,
     pub exporters: Vec<ExporterStatus>,
     pub file_age_seconds: Option<f64>,
     /// Rows left out of the files now in use.
@@ -43,6 +48,42 @@ pub struct DemandStatus {
     pub skipped: BTreeMap<&'static str, u64>,
     /// Datagrams that the kernel dropped because the socket's buffer was full.
     pub kernel_drops: u64,
+}
+
+/// What a link's counters say. `None` is unknown, which is not zero.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct LinkReading {
+    /// Of the members that are up; the last that was known.
+    pub speed_bps: Option<f64>,
+    pub up: Option<bool>,
+    pub out_bps: Option<f64>,
+    pub in_bps: Option<f64>,
+    /// Its counters came before, and have stopped.
+    pub is_silent: bool,
+}
+
+/// How one of the queries to the operator's servers is doing.
+#[derive(Clone, Debug, Serialize)]
+pub struct QueryStatus {
+    pub kind: QueryKind,
+    /// Why the last request failed.
+    pub error: Option<String>,
+    /// Since the last good answer, or the start.
+    pub age_seconds: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum QueryKind {
+    Demand,
+    History,
+    Counters,
+}
+
+impl QueryKind {
+    pub fn name(self) -> &'static str {
+        ["demand", "history", "counters"][self as usize]
+    }
 }
 
 /// One source of flows.
@@ -89,21 +130,33 @@ impl Doubt {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum DoubtCause {
+    QueryFailed,
     NoDemand,
     Stale,
     ExporterSilent,
     Collapse,
+    /// The links' counters show other traffic than the demand has.
+    Mismatch,
     WarmingUp,
 }
 
 impl DoubtCause {
-    pub const ALL: [DoubtCause; 5] =
-        [Self::NoDemand, Self::Stale, Self::ExporterSilent, Self::Collapse, Self::WarmingUp];
+    pub const ALL: [DoubtCause; 7] = [
+        Self::QueryFailed,
+        Self::NoDemand,
+        Self::Stale,
+        Self::ExporterSilent,
+        Self::Collapse,
+        Self::Mismatch,
+        Self::WarmingUp,
+    ];
 
     /// The word for it in metrics and the API.
     pub fn name(self) -> &'static str {
         match self {
             Self::NoDemand => "no_demand",
+            Self::QueryFailed => "query_failed",
+            Self::Mismatch => "mismatch",
             Self::Stale => "stale",
             Self::ExporterSilent => "exporter_silent",
             Self::Collapse => "collapse",

@@ -10,7 +10,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Deserializer};
 
 use super::error::{SettingsFault, ensure};
-use super::{Settings, values};
+use super::{CounterSettings, QuerySettings, Settings, values};
 
 const DEFAULT_FLOW_WINDOW: Duration = Duration::from_secs(300);
 /// Demand of this many times all links' capacity is a fault of units or sampling, not traffic.
@@ -60,6 +60,10 @@ pub struct DemandSettings {
     /// How long a collapse or one silent exporter holds the policy before what is left is believed.
     #[serde(deserialize_with = "values::duration")]
     pub max_hold: Duration,
+    pub query: Option<QuerySettings>,
+    pub counters: Option<CounterSettings>,
+    /// The most by which demand is multiplied to match the links' counters. A wider gap is a doubt; 0 compares nothing.
+    pub max_correction: f64,
 }
 
 impl Default for DemandSettings {
@@ -80,6 +84,9 @@ impl Default for DemandSettings {
             silent_after: None,
             collapse_share: 0.1,
             max_hold: Duration::from_secs(1800),
+            query: None,
+            counters: None,
+            max_correction: 1.35,
         }
     }
 }
@@ -144,7 +151,7 @@ impl TryFrom<String> for Statistic {
 impl DemandSettings {
     /// Whether some of the demand is measured as it happens, and not read from files.
     pub fn is_live(&self) -> bool {
-        !self.flow_listen.is_empty()
+        !self.flow_listen.is_empty() || self.query.is_some()
     }
 
     pub fn flow_window(&self) -> Duration {
@@ -161,6 +168,10 @@ impl DemandSettings {
 
     pub(super) fn anchor_paths(&mut self, base: &Path) {
         self.files.iter_mut().for_each(|pattern| values::anchor_glob(base, pattern));
+        let of_query = self.query.iter_mut().flat_map(QuerySettings::paths);
+        for path in of_query.chain(self.counters.iter_mut().flat_map(CounterSettings::paths)) {
+            *path = base.join(&*path);
+        }
     }
 }
 
@@ -183,8 +194,8 @@ impl Settings {
 pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     let demand = &settings.demand;
     values::check_globs("demand.files", &demand.files)?;
-    let has_source = !demand.files.is_empty() || !demand.flow_listen.is_empty();
-    ensure(has_source, "demand", "there is no source; set `files` or `flow_listen`")?;
+    let has_source = !demand.files.is_empty() || !demand.flow_listen.is_empty() || demand.query.is_some();
+    ensure(has_source, "demand", "there is no source; set `files` or `flow_listen`, or add [demand.query]")?;
     let has_allow_list = !demand.flow_allow.is_empty() || settings.named_exporters().next().is_some();
     let mut listening = HashSet::new();
     for address in &demand.flow_listen {
@@ -204,6 +215,8 @@ pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {
     ensure(demand.warm_up() <= demand.flow_window(), "demand.warm_up", "it is longer than `window`; shorten it")?;
     let advice = "it must be a share from 0 to 0.9, like 0.1 for 10%";
     ensure((0.0..=0.9).contains(&demand.collapse_share), "demand.collapse_share", advice)?;
+    let is_factor = demand.max_correction == 0.0 || (1.1..=10.0).contains(&demand.max_correction);
+    ensure(is_factor, "demand.max_correction", "it must be a factor from 1.1 to 10, or 0 to compare nothing")?;
     let mut exporters = HashSet::new();
     for (position, ExporterSettings { address, .. }) in demand.exporters.iter().enumerate() {
         let key = format!("demand.exporters[{position}].address");

@@ -42,6 +42,9 @@ pub struct LinkSettings {
     /// The link's interface indices on that exporter.
     #[serde(default, deserialize_with = "values::list")]
     pub interfaces: Vec<u32>,
+    /// The labels that select its interfaces in Prometheus.
+    #[serde(default)]
+    pub counters: Option<String>,
     /// A month's price for each Mbit/s of the 95th percentile.
     #[serde(default)]
     pub price: Option<f64>,

@@ -9,6 +9,7 @@ mod error;
 mod links;
 mod planner;
 mod policies;
+mod queries;
 mod routes;
 mod source;
 mod values;
@@ -25,6 +26,7 @@ use error::{SettingsFault, ensure};
 pub use links::*;
 pub use planner::*;
 pub use policies::*;
+pub use queries::*;
 pub use routes::*;
 
 /// Everything in the settings file.
@@ -116,6 +118,7 @@ impl Settings {
         billing::check(&settings)?;
         routes::check(&settings)?;
         demand::check(&settings)?;
+        queries::check(&settings)?;
         planner::check(&settings)?;
         policies::check(&settings)?;
         ensure(settings.http.max_scenarios > 0, "http.max_scenarios", "it must be at least 1")?;

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod captures;
+mod counters;
 mod counting;
 mod decoding;
 mod exporters;
@@ -13,6 +14,8 @@ mod listener;
 mod pmacct;
 #[path = "../support/mod.rs"]
 mod programs;
+mod queries;
+mod servers;
 mod support;
 mod window;
 mod wire;

@@ -106,3 +106,15 @@ pub fn ipv6_header() -> Vec<u8> {
 pub fn frame(between: &[u16], payload: &[u8]) -> Vec<u8> {
     [&[2; 12][..], &shorts(between), payload].concat()
 }
+
+/// An sFlow counter sample. `bundle` is the aggregate's index and LACP's state.
+pub fn sflow_counters(index: u32, speed: f64, is_up: bool, out_octets: u64, bundle: Option<(u32, u8)>) -> Vec<u8> {
+    let long = |value: u64| value.to_be_bytes().to_vec();
+    let status = words(&[1, if is_up { 3 } else { 1 }]);
+    let counts = [long(out_octets / 2), vec![0; 24], long(out_octets), vec![0; 24]].concat();
+    let mut records = vec![tagged(1, &[words(&[index, 6]), long(speed as u64), status, counts].concat())];
+    records.extend(
+        bundle.map(|(id, state)| tagged(7, &[vec![0; 16], words(&[id]), vec![0, state, 0, 0], vec![0; 32]].concat())),
+    );
+    tagged(2, &[words(&[0, index, records.len() as u32]), records.concat()].concat())
+}

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
@@ -19,6 +20,7 @@ const TRAFFIC: [(&str, &str, usize, u32); 6] = [
 ];
 const PACKET_BYTES: u32 = 1400;
 const LINK_BPS: f64 = 100e6;
+const WINDOW: Duration = Duration::from_secs(20);
 
 /// Sends by the clock, so that it catches up after a pause. It ends by itself after ten minutes.
 const SENDER: &str = "
@@ -37,6 +39,34 @@ while (elapsed := time.monotonic() - start) < 600:
     time.sleep(0.02)
 ";
 
+/// Passes sFlow on, and adds the kernel's counters of the links as counter samples. By the word in the file `relay`, it
+/// drops every other datagram, and may also wipe out the numbers that would show it. It ends after ten minutes.
+const RELAY: &str = "
+import socket, struct, sys, time
+inlet, outlet, daemon = socket.socket(2, 2), socket.socket(2, 2), ('127.0.0.1', 6343)
+inlet.bind(('127.0.0.1', 6344))
+inlet.settimeout(0.1)
+start, polled, count = time.monotonic(), 0, 0
+while (now := time.monotonic()) < start + 600:
+    if now > polled + 1:
+        polled, mode = now, open('relay').read()
+        sent = {line.split(':')[0].strip(): int(line.split(':')[1].split()[8]) for line in open('/proc/net/dev') if ':' in line}
+        samples = [struct.pack('>9IQ2IQ24xQ24x', 2, 108, 0, 10 + n, 1, 1, 88, 10 + n, 6, 10**8, 1, 3, 0, sent[name])
+                   for n, name in enumerate(sys.argv[1:])]
+        outlet.sendto(struct.pack('>7I', 5, 1, 0, 99, 0, 0, len(samples)) + b''.join(samples), daemon)
+    try:
+        datagram, count = bytearray(inlet.recv(65535)), count + 1
+    except TimeoutError:
+        continue
+    if mode == 'hide':
+        datagram[16:20], at = bytes(4), 28
+        while at < len(datagram):
+            datagram[at + 8:at + 12], datagram[at + 20:at + 28] = bytes(4), bytes(8)
+            at += 8 + int.from_bytes(datagram[at + 4:at + 8], 'big')
+    if mode == 'pass' or count % 2:
+        outlet.sendto(datagram, daemon)
+";
+
 const PMACCTD: &str = "
 pcap_interfaces_map: interfaces.map
 pcap_ifindex: map
@@ -49,7 +79,7 @@ aggregate[ipfix]: src_host, dst_host, src_port, dst_port, proto, in_iface, out_i
 nfprobe_receiver: 127.0.0.1:4739
 nfprobe_version: 10
 nfprobe_timeouts: maxlife=2:expint=1
-sfprobe_receiver: 127.0.0.1:6343
+sfprobe_receiver: 127.0.0.1:6344
 sampling_rate[sflow]: 2
 aggregate[csv]: dst_net, dst_mask
 aggregate[json]: dst_net, dst_mask
@@ -65,12 +95,13 @@ fn sent_bps(packets: u32) -> f64 {
     f64::from(packets * PACKET_BYTES * 8)
 }
 
-/// The largest relative error, if every figure is within 5% of what was sent.
-fn within_5_percent(figures: impl IntoIterator<Item = (String, Option<f64>, f64)>) -> Result<f64, String> {
-    figures.into_iter().try_fold(0.0, |worst: f64, (name, seen, sent)| {
-        let error = seen.map(|seen| (seen / sent - 1.0).abs()).filter(|&error| error <= 0.05);
-        Ok(worst.max(error.ok_or(format!("{name} has {seen:?}, and {sent} was sent"))?))
-    })
+/// The mean, over the readings, of the relative error of the worst prefix. Each reading is in the order of [`TRAFFIC`].
+fn mean_worst_error(readings: &[[f64; 6]]) -> f64 {
+    let worst = |reading: &[f64; 6]| {
+        let errors = reading.iter().zip(TRAFFIC).map(|(seen, (.., packets))| (seen / sent_bps(packets) - 1.0).abs());
+        errors.fold(0.0, f64::max)
+    };
+    readings.iter().map(worst).sum::<f64>() / readings.len() as f64
 }
 
 fn start_pmacctd(lab: &Lab) -> Process {
@@ -97,46 +128,46 @@ fn settings(demand: &str) -> String {
     )
 }
 
-/// Waits until the daemon's demand for each prefix, and its measurement of each link, match what is sent.
-fn worst_error_in_daemon(lab: &Lab) -> f64 {
-    eventually(|| {
-        get(&lab.router, "/readyz")?;
-        let metrics = lab.metrics();
-        within_5_percent((0..LINKS.len()).map(|link| {
-            let sent = TRAFFIC.iter().filter(|traffic| traffic.2 == link).map(|traffic| sent_bps(traffic.3));
-            let measured = metrics.sum("evenkeel_link_measured_utilization", &[("link", LINKS[link])]);
-            (LINKS[link].to_owned(), measured, sent.sum::<f64>() / LINK_BPS)
-        }))?;
-        within_5_percent(TRAFFIC.map(|(prefix, address, _, packets)| {
-            let answer = get(&lab.router, &format!("/api/v1/explain?address={address}")).ok();
-            let answer: Value = answer.map_or(Value::Null, |json| serde_json::from_str(&json).unwrap());
-            (prefix.to_owned(), answer["demand_bps"].as_f64(), sent_bps(packets))
-        }))
-    })
+fn ask(lab: &Lab, path: &str) -> Value {
+    serde_json::from_str(&get(&lab.router, path).unwrap()).unwrap()
 }
 
-/// Waits until the latest whole file of this kind matches what is sent.
-fn worst_error_in_files(folder: &Path, extension: &str) -> f64 {
-    eventually(|| {
-        let pattern = format!("{}/printed/*.{extension}", folder.display());
-        let files: Vec<_> = glob::glob(&pattern).unwrap().flatten().collect();
-        let file = files.iter().nth_back(1).ok_or("pmacct has printed nothing")?;
+/// Lets the window fill, and then reads the daemon's demand about once a second for half a window, whatever it says.
+fn error_in_daemon(lab: &Lab) -> f64 {
+    eventually(|| get(&lab.router, "/readyz"));
+    std::thread::sleep(WINDOW);
+    let (start, mut readings) = (Instant::now(), Vec::new());
+    while start.elapsed() < WINDOW / 2 {
+        let demand = |address| ask(lab, &format!("/api/v1/explain?address={address}"))["demand_bps"].as_f64().unwrap();
+        readings.push(TRAFFIC.map(|(_, address, ..)| demand(address)));
+        std::thread::sleep(Duration::from_secs(1));
+    }
+    let metrics = lab.metrics();
+    for (link, name) in LINKS.into_iter().enumerate() {
+        let sent: f64 = TRAFFIC.iter().filter(|traffic| traffic.2 == link).map(|traffic| sent_bps(traffic.3)).sum();
+        let measured = metrics.get("evenkeel_link_measured_utilization", &[("link", name)]) * LINK_BPS;
+        assert!((measured / sent - 1.0).abs() < 0.25, "{name} has {measured}, and {sent} was sent");
+    }
+    mean_worst_error(&readings)
+}
+
+/// Over every file of this kind but the first and the last, which cover part of a period.
+fn error_in_files(folder: &Path, extension: &str) -> f64 {
+    let pattern = format!("{}/printed/*.{extension}", folder.display());
+    let files: Vec<_> = glob::glob(&pattern).unwrap().flatten().collect();
+    let read = |file| {
         let mut inspect = Command::new(env!("CARGO_BIN_EXE_evenkeel"));
         let output = inspect.args(["inspect", "--format", "json", "--interval", "5s"]).arg(file).output().unwrap();
-        let report: Value =
-            serde_json::from_slice(&output.stdout).map_err(|_| String::from_utf8_lossy(&output.stderr))?;
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(report["bad_rows"], 0);
-        within_5_percent(
-            TRAFFIC.map(|(prefix, .., packets)| {
-                (prefix.to_owned(), report["prefixes"][prefix].as_f64(), sent_bps(packets))
-            }),
-        )
-    })
+        TRAFFIC.map(|(prefix, ..)| report["prefixes"][prefix].as_f64().unwrap_or(0.0))
+    };
+    mean_worst_error(&Vec::from_iter(files[1..files.len() - 1].iter().map(read)))
 }
 
 #[test]
 #[ignore = "needs root, FRR, BIRD, pmacct and Python"]
-fn demand_from_pmacct_is_within_5_percent_of_what_was_sent() {
+fn demand_from_pmacct_is_near_what_was_sent_or_is_doubted() {
     let mut lab = Lab::start(Setup { bmp: true, ..Setup::new(Router::Frr) });
     TRAFFIC.iter().for_each(|&(text, _, upstream, _)| lab.announce(upstream, [Route::to(prefix(text))]));
     lab.wait_for_best(&TRAFFIC.iter().map(|&(text, _, upstream, _)| (prefix(text), upstream)).collect());
@@ -148,12 +179,45 @@ fn demand_from_pmacct_is_within_5_percent_of_what_was_sent() {
     // pmacct's IPFIX states no rate when it does not sample.
     let daemon = lab.start_daemon(&settings("flow_listen = '127.0.0.1:4739'\ndefault_sampling_rate = 1"));
     let _pmacctd = start_pmacctd(&lab);
-    let ipfix = worst_error_in_daemon(&lab);
+    let ipfix = error_in_daemon(&lab);
     drop(daemon);
+
+    let set_relay = |mode: &str| {
+        fs::write(lab.folder().join("relay.new"), mode).unwrap();
+        fs::rename(lab.folder().join("relay.new"), lab.folder().join("relay")).unwrap();
+    };
+    set_relay("pass");
+    let interfaces = Vec::from_iter((0..LINKS.len()).map(|link| interface(link).to_string()));
+    let _relay = lab.router.spawn(
+        "relay",
+        &Vec::from_iter(["python3", "-c", RELAY].into_iter().chain(interfaces.iter().map(String::as_str))),
+    );
     let _daemon = lab
         .start_daemon(&settings("flow_listen = '127.0.0.1:6343'").replace("[routes]", "state_dir = 'sflow'\n[routes]"));
-    let sflow = worst_error_in_daemon(&lab);
-    let [csv, json] = ["csv", "json"].map(|extension| worst_error_in_files(lab.folder(), extension));
-    let [ipfix, sflow, csv, json] = [ipfix, sflow, csv, json].map(|error| error * 100.0);
-    println!("worst error of a prefix: IPFIX {ipfix:.1}%, sFlow {sflow:.1}%, CSV {csv:.1}%, JSON {json:.1}%");
+    let sflow = error_in_daemon(&lab);
+    set_relay("drop");
+    let halved = error_in_daemon(&lab);
+
+    // With no trace of the loss in the samples, only the counters show it.
+    set_relay("hide");
+    std::thread::sleep(WINDOW);
+    for _ in 0..10 {
+        let status = ask(&lab, "/api/v1/status");
+        let share =
+            status["figures"]["demand_bps"].as_f64().unwrap() / TRAFFIC.map(|one| sent_bps(one.3)).iter().sum::<f64>();
+        assert!(status["verdict"]["level"] != "safe" || share > 0.75, "{status:#}");
+        std::thread::sleep(Duration::from_millis(500));
+    }
+    let detail = eventually(|| {
+        let hold = ask(&lab, "/api/v1/status")["hold"].take();
+        if hold["cause"] == "mismatch" { Ok(hold["detail"].to_string()) } else { Err(hold.to_string()) }
+    });
+
+    let [csv, json] = ["csv", "json"].map(|extension| error_in_files(lab.folder(), extension));
+    let errors = [("IPFIX", ipfix), ("sFlow", sflow), ("half of sFlow lost", halved), ("CSV", csv), ("JSON", json)];
+    errors
+        .iter()
+        .for_each(|(source, error)| println!("mean error of the worst prefix, {source}: {:.1}%", error * 100.0));
+    println!("with the loss hidden: {detail}");
+    assert!(errors.iter().all(|&(_, error)| error < 0.15), "{errors:?}");
 }

@@ -338,6 +338,22 @@ tests:
           - {labels: '{alertname="EvenkeelDemandStale", instance="c"}', value: 1}
           - {labels: '{alertname="EvenkeelDemandStale", instance="d"}', value: 1}
 
+  - name: a failing query, a mismatch with the counters and lost samples
+    interval: 1m
+    input_series:
+      - *running
+      - {series: 'evenkeel_query_failing{instance="a", query="counters"}', values: 1x60}
+      - {series: 'evenkeel_policy_held{instance="b", cause="mismatch"}', values: 1x60}
+      - {series: 'evenkeel_exporter_lost_ratio{instance="c", exporter="192.0.2.1"}', values: 0.5x60}
+      - {series: 'evenkeel_exporter_lost_ratio{instance="d", exporter="192.0.2.1"}', values: 0.01x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelDemandStale", instance="a"}', value: 1}
+          - {labels: '{alertname="EvenkeelDemandStale", instance="b"}', value: 1}
+          - {labels: '{alertname="EvenkeelFlowsLost", instance="c"}', value: 1}
+
   - name: lost flows
     interval: 1m
     input_series:

@@ -9,6 +9,7 @@ use rustix::process::Signal;
 
 use crate::project_file;
 use crate::support::Running;
+use crate::support::server::{response, serve};
 use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site, prefixes};
 
 /// A daemon that exports every metric: it has a dump, a demand file, flows, policies and a neighbour on no link.
@@ -16,10 +17,19 @@ pub fn daemon_with_every_metric() -> (Running, Site) {
     let site = Site::new(FROM_DUMP, POLICIES);
     remove_last_link(&site);
     let flows = "[demand]\nflow_listen = ['127.0.0.1:0']\nwarm_up = '1s'";
-    site.write("evenkeel.toml", site.read("evenkeel.toml").replace("[demand]", flows) + "interfaces = [2]\n");
+    let series = r#"{"data": {"result": [{"value": [0, "1e9"]}]}}"#;
+    let prometheus = serve(|_| response(200, series));
+    let counters =
+        format!("interfaces = [2]\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\n");
+    site.write("evenkeel.toml", site.read("evenkeel.toml").replace("[demand]", flows) + &counters);
     let daemon = site.run();
     let (exporter, collector) = (UdpSocket::bind("127.0.0.1:0").unwrap(), daemon.address("demand.flow_listen"));
-    for name in ["evenkeel_link_prediction_error", "evenkeel_applied_ratio", "evenkeel_publish_timestamp_seconds"] {
+    for name in [
+        "evenkeel_demand_correction",
+        "evenkeel_link_prediction_error",
+        "evenkeel_applied_ratio",
+        "evenkeel_publish_timestamp_seconds",
+    ] {
         daemon.wait(name, || {
             let destination = prefixes()[0].addr();
             let flow = Flow { destination, bytes: 1500, duration: Duration::ZERO, input: 1, output: 2 };

@@ -4,6 +4,7 @@
 
 mod metrics;
 mod process;
+pub mod server;
 pub mod site;
 pub mod wait;
 

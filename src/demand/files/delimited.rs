@@ -69,7 +69,12 @@ impl TableShape {
         if separator == WIDE_GAP && (headings.len() != example.len() || !headings.iter().any(|one| one.contains(' '))) {
             return Err(NoHeader::NoPrefix);
         }
-        let wide = |lack| WideTable::find(&headings, &example).map(TableShape::ColumnForEachPrefix).ok_or(lack);
+        let wide = |lack| {
+            WideTable::find(&headings, &example)
+                .filter(|_| SEPARATORS.contains(&separator))
+                .map(TableShape::ColumnForEachPrefix)
+                .ok_or(lack)
+        };
         Columns::find(&headings, &example).map(TableShape::RowForEachPrefix).or_else(wide)
     }
 

@@ -38,6 +38,11 @@ impl RefusalCause {
 }
 
 impl DemandError {
+    /// It was sound, but had no rows.
+    pub(in crate::demand) fn is_empty(&self) -> bool {
+        self.cause == RefusalCause::Empty
+    }
+
     pub(super) fn in_file(self, path: &Path) -> DemandError {
         self.cause.error(format!("{}: {}", path.display(), self.message))
     }

@@ -30,17 +30,20 @@ use parking_lot::Mutex;
 pub(super) use combine::{add_up, summarise_periods};
 pub use error::DemandError;
 use error::RefusalCause;
+pub(super) use json::complaint;
 pub use read::FileDemand;
+pub(super) use read::MAX_FILE_BYTES;
 pub(super) use shrinkage::lost_prefixes;
 
 use super::status::{DemandStatus, Doubt, DoubtCause, spoken};
 use crate::settings::{DemandSettings, Settings};
 
+/// The latest good reading of the files or of a query, and the one before it while it looks like a collapse.
 #[derive(Default)]
-pub(super) struct DemandFiles(Mutex<LoadedFiles>);
+pub(super) struct GuardedDemand(Mutex<LatestReading>);
 
 #[derive(Default)]
-struct LoadedFiles {
+struct LatestReading {
     demand: Arc<FileDemand>,
     total_bps: f64,
     /// When the files were read, and how old they were then.
@@ -59,7 +62,7 @@ struct Collapse {
     loss: String,
 }
 
-impl DemandFiles {
+impl GuardedDemand {
     pub fn load(&self, files: &[PathBuf], all_settings: &Settings) -> Result<(), DemandError> {
         let settings = &all_settings.demand;
         let previous = self.latest();
@@ -73,6 +76,12 @@ impl DemandFiles {
         if demand.warnings != previous.warnings || demand.remarks.len() != previous.remarks.len() {
             demand.log_warnings();
         }
+        self.accept(demand, all_settings);
+        Ok(())
+    }
+
+    pub fn accept(&self, demand: FileDemand, all_settings: &Settings) {
+        let (settings, previous) = (&all_settings.demand, self.latest());
         let (now, total_bps) = (Instant::now(), demand.total_bps());
         let standing = self.0.lock().collapse(settings, now).cloned();
         let (usual, since) = standing.map_or((previous, now), |collapse| (collapse.usual, collapse.since));
@@ -84,13 +93,12 @@ impl DemandFiles {
         state.collapse = loss.filter(|_| !is_expected).map(|loss| Collapse { usual, since, loss });
         state.read = demand.modified.map(|modified| (now, modified.elapsed().unwrap_or_default()));
         (state.demand, state.total_bps) = (Arc::new(demand), total_bps);
-        Ok(())
     }
 
     /// Forgets the demand, when the settings no longer name files.
     pub fn clear(&self) {
         let mut state = self.0.lock();
-        *state = LoadedFiles { errors: state.errors, ..LoadedFiles::default() };
+        *state = LatestReading { errors: state.errors, ..LatestReading::default() };
     }
 
     pub fn expect_change(&self) {
@@ -107,15 +115,15 @@ impl DemandFiles {
         Arc::clone(state.collapse(settings, now).map_or(&state.demand, |collapse| &collapse.usual))
     }
 
-    /// Fills in the files' part of the status, and says whether they hold any traffic.
-    pub fn report(&self, settings: &DemandSettings, now: Instant, status: &mut DemandStatus) -> bool {
+    /// Fills in the files' part of the status.
+    pub fn report(&self, settings: &DemandSettings, now: Instant, status: &mut DemandStatus) {
         let state = self.0.lock();
         let age = state.read.map(|(read, age)| age + now.saturating_duration_since(read));
         status.file_age_seconds = age.map(|age| age.as_secs_f64());
         status.bad_rows = state.demand.bad_rows;
         status.file_errors.extend(RefusalCause::NAMES.into_iter().zip(state.errors));
         if settings.files.is_empty() {
-            return false;
+            return;
         }
         if state.demand.rates.is_empty() {
             status.doubts.push(Doubt::new(DoubtCause::NoDemand, "no demand file has been read"));
@@ -124,16 +132,23 @@ impl DemandFiles {
             let detail = format!("the demand files have not been written for over {}", spoken(limit));
             status.doubts.push(Doubt::new(DoubtCause::Stale, detail));
         }
-        if let Some(Collapse { loss, .. }) = state.collapse(settings, now) {
-            let hold = spoken(settings.max_hold);
-            let detail = format!("{loss}; it is believed after {hold}, or at once if the daemon is restarted");
-            status.doubts.push(Doubt::new(DoubtCause::Collapse, detail));
-        }
-        state.total_bps > 0.0
+        drop(state);
+        status.doubts.extend(self.collapse_doubt(settings, now));
+    }
+
+    pub fn collapse_doubt(&self, settings: &DemandSettings, now: Instant) -> Option<Doubt> {
+        let (state, hold) = (self.0.lock(), spoken(settings.max_hold));
+        let loss = &state.collapse(settings, now)?.loss;
+        let detail = format!("{loss}; it is believed after {hold}, or at once if the daemon is restarted");
+        Some(Doubt::new(DoubtCause::Collapse, detail))
+    }
+
+    pub fn total_bps(&self) -> f64 {
+        self.0.lock().total_bps
     }
 }
 
-impl LoadedFiles {
+impl LatestReading {
     fn collapse(&self, settings: &DemandSettings, now: Instant) -> Option<&Collapse> {
         let is_recent = |collapse: &&Collapse| now.saturating_duration_since(collapse.since) < settings.max_hold;
         self.collapse.as_ref().filter(is_recent).filter(|_| settings.collapse_share > 0.0)

@@ -19,7 +19,7 @@ use crate::text::printable;
 
 const MAX_LOGGED: usize = 20;
 const MAX_FILES: usize = 10_000;
-pub(super) const MAX_FILE_BYTES: u64 = 256 << 20;
+pub(in crate::demand) const MAX_FILE_BYTES: u64 = 256 << 20;
 pub(super) const MAX_ROWS: usize = 5_000_000;
 
 /// What a set of files holds.
@@ -47,14 +47,14 @@ impl FileDemand {
         FileDemand::default().read_again(files, settings)
     }
 
-    /// Reads a file's contents from memory.
-    #[cfg(feature = "internals")]
+    /// Reads a file's contents, or a server's answer, from memory.
     pub fn parse(bytes: &[u8], settings: &DemandSettings) -> Result<FileDemand, DemandError> {
         let parsed = parse(bytes, settings, MAX_ROWS)?;
         let samples = parsed.samples.into_iter().map(|sample| (0, sample)).collect();
-        let (rates, _) = combine(samples, settings).map_err(|(_, error)| error)?;
+        let (rates, periods) = combine(samples, settings).map_err(|(_, error)| error)?;
         Ok(FileDemand {
             rates,
+            periods: Arc::new(periods),
             bad_rows: parsed.bad_rows,
             warnings: parsed.warnings,
             remarks: parsed.remarks,

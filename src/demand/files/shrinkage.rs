@@ -21,7 +21,7 @@ pub(super) fn loss(usual: &FileDemand, new: &FileDemand, collapse_share: f64) ->
     let (from, to) = (usual.total_bps(), new.total_bps());
     let fall = format!("total fell from {} to {}", Bps(from), Bps(to));
     if to < from * collapse_share {
-        return Some(format!("the demand files' {fall}"));
+        return Some(format!("the demand's {fall}"));
     }
     // Files may be renamed or merged, so only fewer files with less traffic count.
     if new.untimed_files.len() < usual.untimed_files.len() && to < from * (1.0 - SIGNIFICANT_SHARE) {

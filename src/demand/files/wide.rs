@@ -33,7 +33,10 @@ impl WideTable {
                 let unit = Heading::new(&heading.replace(prefix, "")).unit;
                 let columns = Columns { prefix: 0, amount: 1, start: Some(2), unit, ..Columns::default() };
                 series.push(PrefixColumn { position, prefix: prefix.to_owned(), columns });
-            } else if time.is_none() && !time::is_time(heading) && time::is_time(example.get(position)?) {
+            } else if time.is_none()
+                && !time::is_time(heading)
+                && example.get(position).is_some_and(|cell| time::is_dated(cell))
+            {
                 time = Some(position);
             }
         }

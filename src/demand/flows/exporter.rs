@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::counters::FlowErrorCounts;
 use super::rules::{Booking, FlowRules, SkipReason};
+use crate::demand::counters::PortTable;
 use crate::demand::wire::{DecodedDatagram, Decoder, FlowRecord};
 use crate::settings::DemandSettings;
 
@@ -17,6 +18,7 @@ const MAX_EGRESS_INTERFACES: usize = 4096;
 
 pub(super) struct Exporter {
     pub decoder: Decoder,
+    pub ports: PortTable,
     pub datagrams: u64,
     pub records: u64,
     pub unknown_rate_records: u64,
@@ -45,6 +47,7 @@ impl Exporter {
     pub fn new(decoder: Decoder, now: Instant) -> Exporter {
         Exporter {
             decoder,
+            ports: PortTable::default(),
             datagrams: 0,
             records: 0,
             unknown_rate_records: 0,

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::handover::Handover;
 use super::rules::Booking;
 use super::series::{SLOTS, SlotClock, SlotSeries};
+use crate::demand::counters::FlowTotal;
 use crate::demand::status::{Doubt, DoubtCause, spoken};
 use crate::model::{Bps, LinkId};
 use crate::settings::DemandSettings;
@@ -155,6 +156,15 @@ impl Gauges {
     fn is_warm(&self, settings: &DemandSettings) -> bool {
         // A tenth of the window is two slots, give or take rounding.
         !self.ramping && self.current as f64 + 0.01 >= settings.warm_up().div_duration_f64(self.clock.slot)
+    }
+
+    pub fn total(&self) -> FlowTotal {
+        let start = self.window().start.max(self.current.saturating_sub(MEASURED_SLOTS));
+        FlowTotal {
+            bps: self.clock.bps(self.total.mean(start..self.current)),
+            lag: self.typical_duration(),
+            covers_half_window: self.current - start >= MEASURED_SLOTS,
+        }
     }
 
     pub fn measured_bps(&self, link: LinkId, settings: &DemandSettings) -> Option<f64> {

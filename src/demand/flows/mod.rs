@@ -11,6 +11,7 @@ mod handover;
 mod intake;
 mod listener;
 mod ranges;
+mod roster;
 mod rows;
 mod rules;
 mod series;
@@ -26,11 +27,13 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 
+use gauges::Gauges;
 use intake::Intake;
 pub use listener::FlowListener;
 use ranges::AddressRanges;
 use window::PrefixWindow;
 
+use super::counters::FlowTotal;
 use super::status::{DemandSnapshot, DemandStatus, Doubt};
 use crate::model::PrefixIndex;
 use crate::settings::Settings;
@@ -87,11 +90,12 @@ impl Flows {
         }
     }
 
-    /// Fills in the flows' part of the status. If they hold no traffic, returns why not.
-    pub fn report(&self, now: Instant, status: &mut DemandStatus) -> Option<Doubt> {
+    /// Fills in the flows' part of the status. Gives their total, or why they hold no traffic.
+    pub fn report(&self, now: Instant, status: &mut DemandStatus) -> Result<FlowTotal, Doubt> {
         status.kernel_drops = self.kernel_drops.load(Ordering::Relaxed);
         let mut intake = self.intake.lock();
-        (!intake.report(now, status)).then(|| intake.absence())
+        intake.report(now, status);
+        intake.gauges(now).map(Gauges::total).ok_or_else(|| intake.absence())
     }
 
     /// The flows' demand, unsorted.

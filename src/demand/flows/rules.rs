@@ -178,7 +178,11 @@ impl ExporterRules {
 
     /// Links are on this exporter, and the record does not say whether it left by one. Its route will tell.
     pub fn may_hide_a_link(&self, record: &FlowRecord) -> bool {
-        record.output == 0 && !self.interfaces.is_empty()
+        record.output == 0 && self.has_interfaces()
+    }
+
+    pub fn has_interfaces(&self) -> bool {
+        !self.interfaces.is_empty()
     }
 
     fn link(&self, interface: u32) -> Option<LinkId> {

@@ -11,6 +11,7 @@ mod record;
 mod sampling;
 mod sets;
 mod sflow;
+mod sflow_counters;
 mod template;
 mod templates;
 
@@ -22,6 +23,7 @@ use serde::{Deserialize, Serialize};
 use loss::LossMeter;
 pub use record::{DatagramFault, DecodedDatagram, Fate, FlowRecord};
 use sampling::{Samplers, SavedRate};
+pub use sflow_counters::PortSample;
 use templates::{SavedTemplate, Templates};
 
 /// The protocol of a datagram.

@@ -40,6 +40,7 @@ pub struct DecodedDatagram {
     pub records: Vec<FlowRecord>,
     /// The other direction of records that count both (RFC 5103).
     pub replies: Vec<FlowRecord>,
+    pub ports: Vec<super::PortSample>,
     pub faults: Vec<DatagramFault>,
     /// It held a template or sampling rate that was new.
     pub learnt: bool,

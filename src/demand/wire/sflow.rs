@@ -7,11 +7,13 @@ use std::net::IpAddr;
 
 use super::loss::{LossMeter, SampleCounts};
 use super::record::{DatagramFault, DecodedDatagram, Fate, FlowRecord};
-use super::{Protocol, packet};
+use super::{Protocol, packet, sflow_counters};
 use crate::wire::Cursor;
 
 const FLOW_SAMPLE: u32 = 1;
+const COUNTER_SAMPLE: u32 = 2;
 const EXPANDED_FLOW_SAMPLE: u32 = 3;
+const EXPANDED_COUNTER_SAMPLE: u32 = 4;
 
 const RAW_HEADER: u32 = 1;
 const ETHERNET_DATA: u32 = 2;
@@ -51,17 +53,19 @@ pub(super) fn decode(
                 flow_sample(sample, format == EXPANDED_FLOW_SAMPLE).ok_or(DatagramFault::Malformed)?;
             loss.note_sample(sub_agent, source, &counts);
             decoded.records.push(record);
+        } else if matches!(format, COUNTER_SAMPLE | EXPANDED_COUNTER_SAMPLE) {
+            decoded.ports.extend(sflow_counters::read(sample, format == EXPANDED_COUNTER_SAMPLE));
         }
     }
     Ok(())
 }
 
-fn words<const N: usize>(rest: &mut Cursor) -> Option<[u32; N]> {
+pub(super) fn words<const N: usize>(rest: &mut Cursor) -> Option<[u32; N]> {
     let (words, _) = rest.take(4 * N)?.as_chunks();
     Some(words.first_chunk::<N>()?.map(u32::from_be_bytes))
 }
 
-fn tagged<'a>(rest: &mut Cursor<'a>) -> Option<(u32, Cursor<'a>)> {
+pub(super) fn tagged<'a>(rest: &mut Cursor<'a>) -> Option<(u32, Cursor<'a>)> {
     Some((rest.u32()?, Cursor(opaque(rest)?)))
 }
 

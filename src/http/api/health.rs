@@ -5,11 +5,12 @@ use serde::{Deserialize, Serialize};
 use crate::clock::unix_now;
 use crate::controller::{ControllerView, FileKind};
 use crate::demand::DoubtCause;
+use crate::demand::QueryKind;
 
 /// A feed of routes or demand, a policy file, or a router's uptake of the plan.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Component {
-    /// `bmp`, `mrt`, `route_files`, `demand_files`, `flows`, `policy` or `router`.
+    /// `bmp`, `mrt`, `route_files`, `demand_files`, `flows`, `query`, `policy` or `router`.
     pub kind: String,
     pub name: String,
     /// `ok`, `loading`, `pending`, `stale`, `silent`, `down` or `failing`.
@@ -34,7 +35,7 @@ impl Component {
 }
 
 pub fn components(view: &ControllerView) -> Vec<Component> {
-    route_feeds(view).chain(files(view)).chain(exporters(view)).chain(outputs(view)).collect()
+    route_feeds(view).chain(files(view)).chain(exporters(view)).chain(queries(view)).chain(outputs(view)).collect()
 }
 
 fn count(number: u64, noun: &str) -> String {
@@ -85,6 +86,24 @@ fn exporters(view: &ControllerView) -> impl Iterator<Item = Component> {
         let (detail, unscaled) = (count(exporter.records, "record"), exporter.unknown_rate_records);
         Component::new("flows", exporter.address, &[(exporter.silent, "silent")], Some(exporter.age_seconds), detail)
             .warn((unscaled > 0).then(|| format!("{} had no sampling rate", count(unscaled, "record"))))
+    })
+}
+
+fn queries(view: &ControllerView) -> impl Iterator<Item = Component> {
+    view.demand.queries.iter().map(|query| {
+        let links = view.settings.links.iter().zip(&view.demand.links);
+        let unread = links
+            .filter(|(link, reading)| link.counters.is_some() && reading.up.is_none() && reading.out_bps.is_none());
+        let unread = unread.filter(|_| query.kind == QueryKind::Counters && query.error.is_none());
+        let unread = unread.map(|(link, _)| format!("no series matches the `counters` of link {}", link.name));
+        Component::new(
+            "query",
+            query.kind.name(),
+            &[(query.error.is_some(), "failing")],
+            Some(query.age_seconds),
+            String::new(),
+        )
+        .warn(query.error.iter().cloned().chain(unread))
     })
 }
 

@@ -69,6 +69,10 @@ fn add_demand(page: &Exposition, view: &ControllerView) -> Result<()> {
         ["cause"],
         by_cause(&demand.skipped),
     )?;
+    page.gauge("demand_correction", "What demand is multiplied by to match the links' counters.", demand.correction)?;
+    let queries = || demand.queries.iter().map(|query| ([query.kind.name()], query));
+    let failing = queries().map(|(label, query)| (label, flag(query.error.is_some())));
+    page.gauges("query_failing", "1 if the query's last request failed.", ["query"], failing)?;
     page.counter("flow_kernel_drops_total", "Flow datagrams that the kernel dropped.", demand.kernel_drops as f64)?;
     let series = |read: fn(&ExporterStatus) -> f64| {
         demand.exporters.iter().map(move |exporter| ([exporter.address.to_string()], read(exporter)))

@@ -21,14 +21,16 @@ pub(super) fn add(page: &Exposition, view: &ControllerView) -> Result<()> {
     };
     by_link("link_up", "1 if one of the link's BGP sessions is established.", &|link| Some(flag(link.up)))?;
     by_link("link_drained", "1 if the operator has drained the link.", &|link| Some(flag(link.drained)))?;
-    by_link("link_capacity_bps", "The link's capacity, in bit/s.", &|link| Some(link.capacity_bps))?;
+    by_link("link_capacity_bps", "The link's capacity, or its real speed if that is lower, in bit/s.", &|link| {
+        Some(link.capacity_bps)
+    })?;
     by_link("link_routes_current", "1 if the link's feed is in contact, so that its routes are current.", &|link| {
         Some(flag(link.knowledge == RouteKnowledge::Current && !link.is_feed_lost))
     })?;
     by_link("link_actual_utilization", "The link's utilisation under what routers have applied.", &|link| {
         link.actual_utilization
     })?;
-    by_link("link_measured_utilization", "The link's utilisation as flows show it.", &|link| {
+    by_link("link_measured_utilization", "The link's utilisation as counters or flows show it.", &|link| {
         link.measured_utilization
     })?;
     by_link("link_prediction_error", "Measured minus actual utilisation.", &|link| {

@@ -91,11 +91,33 @@ groups:
           - ignoring (view, policy) evenkeel_view_delta{view="normal", policy="floor"}
           > 0.2
           unless evenkeel:overloaded
+          unless evenkeel_economy == 1
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: 'The links are {{ $value | humanizePercentage }} of capacity further apart than they need be.'
           runbook: docs/alerts.md#evenkeelimbalance
+
+      - alert: EvenkeelOverLimit
+        expr: |
+          sum without (link) (evenkeel_link_missing_capacity_bps) > 0
+          unless evenkeel:overloaded
+          unless on (job, instance) evenkeel:would_overload
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: 'The links lack {{ $value | humanize }}bit/s to keep their limits in every scenario.'
+          runbook: docs/alerts.md#evenkeeloverlimit
+
+      # A month has about 36 hours of free time. Once it is gone, there is nothing left to prevent.
+      - alert: EvenkeelCommitAtRisk
+        expr: |
+          (evenkeel_bill_free_seconds > 0 < 12 * 3600)
+          and evenkeel_bill_projected_bps > (evenkeel_bill_commit_bps > 0)
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.contract }} passes its commit after {{ $value | humanizeDuration }} more above it.'
+          runbook: docs/alerts.md#evenkeelcommitatrisk
 
       # With no feed at all, nothing is known of any link.
       - alert: EvenkeelLinkDown

@@ -2,10 +2,9 @@
 
 use jiff::tz::Offset;
 use jiff::{Timestamp, ToSpan};
-use serde::{Deserialize, Serialize};
 
 /// From `start` until just before `end`, in Unix seconds.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct BillingMonth {
     pub start: f64,
     pub end: f64,
@@ -23,6 +22,11 @@ impl BillingMonth {
         };
         // The calendar ends with the year 9999.
         by_calendar().unwrap_or(BillingMonth { start: time, end: time + 30.0 * 86_400.0 })
+    }
+
+    /// How many samples of this length it has; at least one.
+    pub fn samples(&self, seconds: f64) -> usize {
+        (((self.end - self.start) / seconds).round() as usize).max(1)
     }
 
     pub fn contains(&self, time: f64) -> bool {

@@ -12,6 +12,14 @@ use crate::model::MAX_LINKS;
 use crate::routes::{PeerSurvey, RouteFileSurvey, survey};
 use crate::settings::is_link_local;
 
+const OBJECTIVES: &str = r#"
+[planner]
+objective = "balance"  # even out the links; for links that cost about the same
+# If you prefer peers and pay for transit, use these instead. Give each link its local_pref, price and commit.
+# objective = "economy"  # safe first, then on peering, then cheap
+# spill = true  # transit may take what a peer's port cannot
+"#;
+
 #[derive(clap::Args)]
 pub struct InitArgs {
     /// An MRT dump or a BMP recording
@@ -34,7 +42,7 @@ pub fn run(args: &InitArgs, format: Format) -> Result<(), Failure> {
     let peers = candidates(&survey);
     let first = peers.first().ok_or_else(|| refuse("it has no neighbour to make a link of"))?;
     let dump = std::path::absolute(&args.dump).map_err(|error| refuse(&error.to_string()))?;
-    let settings = [sources(&survey, first, &dump), links(&peers)].concat();
+    let settings = [sources(&survey, first, &dump), OBJECTIVES.to_owned(), links(&peers)].concat();
     format.print(&json!({"settings": settings}), || settings.clone())
 }
 

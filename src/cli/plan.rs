@@ -106,6 +106,7 @@ fn plan_once(config: &Path, with_history: bool) -> Result<ScoredPlan, Failure> {
     warn_of_links_without_routes(&settings, links);
     let posed = PosedProblem::new(settings, Arc::new(inputs), links, &Rankings::new()).map_err(Failure::input)?;
     posed.warn_of_unrouted(0.0);
+    posed.spill_obstacles().iter().for_each(|obstacle| tracing::warn!("{obstacle}"));
     let proposal = propose(&posed, None, &BTreeSet::new()).map_err(Failure::input)?;
     Ok(ScoredPlan::new(Arc::new(posed), proposal.rankings))
 }

@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use super::pacing::{Advance, Pacing};
 use super::{Confidence, Hold, HoldCause};
+use crate::billing::RunningBills;
 use crate::clock::Moment;
 use crate::demand::history::History;
 use crate::demand::{DemandSnapshot, Doubt, DoubtCause};
@@ -80,6 +81,7 @@ pub struct Cycle {
     /// The current plan is a relief or a drain.
     pub(super) is_relief_pending: bool,
     pub(super) wants_probe: bool,
+    pub(super) bills: Arc<RunningBills>,
     pub(super) gone: LinkSet,
     pub(super) gone_exporters: Vec<IpAddr>,
     pub(super) observed_defaults: Arc<ObservedDefaults>,
@@ -204,6 +206,7 @@ impl Cycle {
         let CycleInputs { taken_at, routes, demand, history, .. } = snapshot;
         let mut inputs = RoutesAndDemand::new(routes, &demand.rates, demand.unrouted_bps);
         inputs.taken_at = taken_at.unix;
+        inputs.months = self.bills.so_far.clone();
         inputs.remember(history, &demand.rates, self.last_review.take());
         inputs.unrouted_examples.extend(&demand.unrouted_examples);
         let [ipv4, ipv6] = inputs.routes.links();

@@ -8,6 +8,7 @@ use super::Reply;
 use super::cycle::{Cycle, CycleResult};
 use super::figures::{LoadsJob, WorkedOutLoads};
 use super::reply::DiffJob;
+use crate::billing::RunningBills;
 use crate::demand::DemandStatus;
 use crate::model::LinkName;
 use crate::policy::{Publication, TargetStatus};
@@ -113,13 +114,20 @@ pub struct InputStatus {
     /// In the order of [`FileKind::ALL`].
     pub files: [FileStatus; 2],
     pub targets: Vec<TargetStatus>,
+    pub bills: Arc<RunningBills>,
 }
 
 impl Default for InputStatus {
     /// Nothing is known yet, and the files are being read.
     fn default() -> InputStatus {
         let files = FileKind::ALL.map(|kind| FileStatus { kind, loading: true, error: None, loads: 0, refusals: 0 });
-        InputStatus { routes: RouteStatus::default(), demand: DemandStatus::default(), files, targets: Vec::new() }
+        InputStatus {
+            routes: RouteStatus::default(),
+            demand: DemandStatus::default(),
+            files,
+            targets: Vec::new(),
+            bills: Arc::default(),
+        }
     }
 }
 

@@ -54,6 +54,7 @@ impl Controller {
             pacing: self.pacing(),
             is_relief_pending: matches!(reason, Some(Reason::Relief | Reason::Drain)),
             wants_probe: self.wants_probe(),
+            bills: self.inputs.bills.clone(),
             gone: self.links.gone,
             gone_exporters: self.links.gone_exporters.clone(),
             observed_defaults: self.figures.observed_defaults.clone(),

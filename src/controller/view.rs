@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Confidence, Controller, FileStatus, Hold, RouteKnowledge};
+use crate::billing::RunningBills;
 use crate::demand::DemandStatus;
 use crate::model::{Family, LinkName, Rankings};
 use crate::planner::{ByPolicy, LiveLoads, ScoredPlan, ServiceState};
@@ -35,6 +36,7 @@ pub struct ControllerView {
     pub demand: DemandStatus,
     pub files: Vec<FileStatus>,
     pub targets: Vec<TargetStatus>,
+    pub bills: Arc<RunningBills>,
     /// The current plan, scored in the last cycle on the links that had routes then.
     pub scored: Option<Arc<ScoredPlan>>,
     /// The same, with the links that have failed since.
@@ -128,6 +130,7 @@ impl Controller {
             demand: self.inputs.demand.clone(),
             files: self.inputs.files.to_vec(),
             targets: self.inputs.targets.clone(),
+            bills: self.inputs.bills.clone(),
             scored: self.figures.scored.clone(),
             live: self.figures.live.clone(),
             counters: self.counters.clone(),

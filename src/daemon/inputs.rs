@@ -7,6 +7,7 @@ use tokio::sync::mpsc::UnboundedSender;
 
 use super::Mail;
 use super::watch::FileWatch;
+use crate::billing::RunningBills;
 use crate::clock::Moment;
 use crate::controller::{Cycle, CycleInputs, FileKind, FileStatus, InputStatus};
 use crate::demand::Demand;
@@ -95,13 +96,14 @@ impl Inputs {
         status.error = result.err();
     }
 
-    pub fn status(&self, targets: Vec<TargetStatus>) -> InputStatus {
+    pub fn status(&self, targets: Vec<TargetStatus>, bills: Arc<RunningBills>) -> InputStatus {
         let now = Instant::now();
         InputStatus {
             routes: self.routes.status(now),
             demand: self.demand.status(now),
             files: self.files.clone(),
             targets,
+            bills,
         }
     }
 

@@ -4,6 +4,7 @@
 //! as it comes, carries out the actions that result, and replaces the view that HTTP reads.
 
 mod actions;
+mod bills;
 mod inputs;
 mod lanes;
 mod listeners;
@@ -18,6 +19,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::MissedTickBehavior;
 
+use crate::billing::BillMeter;
 use crate::clock::Moment;
 use crate::control_socket::{ControlSocket, Replier};
 use crate::controller::{Controller, Event, InputStatus, Order, Ticket};
@@ -90,6 +92,7 @@ pub struct Daemon {
     _control: ControlSocket,
     store: Store,
     inputs: Inputs,
+    meter: BillMeter,
     lanes: Lanes,
     listeners: Listeners,
     publisher: Arc<Publisher>,
@@ -117,6 +120,7 @@ impl Daemon {
             shared: SharedView::new(controller.view()),
             inputs: Inputs::start(&settings, &outbox)?,
             publisher: Arc::new(Publisher::start(&settings)),
+            meter: BillMeter::resume(settings.clone()),
             lanes: Lanes::start()?,
             listeners: Listeners::default(),
             systemd: Systemd::new(),
@@ -202,7 +206,7 @@ impl Daemon {
     }
 
     fn input_status(&self) -> Box<InputStatus> {
-        Box::new(self.inputs.status(self.publisher.status()))
+        Box::new(self.inputs.status(self.publisher.status(), self.meter.bills()))
     }
 
     fn show_view(&mut self) {
@@ -215,6 +219,7 @@ impl Daemon {
             (None, Some(plan)) => format!("Plan {} steers {} prefixes", plan.id, plan.steered),
             (None, None) => "Making the first plan".to_owned(),
         });
+        bills::read_links(&mut self.meter, &view);
         self.shared.replace(view);
     }
 }

@@ -93,9 +93,14 @@ pub fn settings(listen: SocketAddr) -> String {
     let links = LINKS.iter().enumerate().map(|(position, link)| {
         let SimulatedLink { name, gigabits, .. } = link;
         let (router, neighbor, interface) = (ROUTERS[link.router], neighbor(position).address, interface(position));
+        let tariff = if name.starts_with("transit") {
+            format!("price = 0.1\ncommit = \"{}G\"\n", gigabits / 5)
+        } else {
+            String::new()
+        };
         format!(
             "\n[[links]]\nname = \"{name}\"\ncapacity = \"{gigabits}G\"\nneighbors = [\"{neighbor}\"]\n\
-             router = \"{router}\"\nexporter = \"127.0.0.1\"\ninterfaces = [{interface}]\n"
+             router = \"{router}\"\nexporter = \"127.0.0.1\"\ninterfaces = [{interface}]\n{tariff}"
         )
     });
     let head = format!(

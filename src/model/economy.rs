@@ -1,5 +1,6 @@
 //! What a plan is for, and what links cost.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
@@ -83,7 +84,12 @@ impl Contract {
 }
 
 impl Network {
-    /// A contract for each link or group of links with a price or a commit, in the order of the links.
+    /// The bills together, if each link had this load all month.
+    pub fn cost(&self, loads: &[f64]) -> f64 {
+        self.contracts().iter().fold(0.0, |sum, contract| sum + contract.charge(contract.load(loads)))
+    }
+
+    /// A contract for each link or group of links, free ones too, in the order of the links.
     pub fn contracts(&self) -> Vec<Contract> {
         let mut contracts: Vec<Contract> = Vec::new();
         for (id, link) in LinkId::first(self.links.len()).zip(&self.links) {
@@ -91,10 +97,24 @@ impl Network {
             let name = link.bill();
             if let Some(shared) = contracts.iter_mut().find(|known| known.name == *name) {
                 shared.links.insert(id);
-            } else if price > 0.0 || commit > 0.0 {
+            } else {
                 contracts.push(Contract { name: name.clone(), links: LinkSet::from_iter([id]), price, commit });
             }
         }
         contracts
     }
 }
+
+/// What a month's traffic so far means for one contract's bill. The default is a month that has not begun.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct MonthSoFar {
+    /// The share of the month that has been sampled.
+    pub sampled_share: f64,
+    /// Its highest loads, the highest first. Each has the share of the month that it stands for.
+    pub peaks: Vec<(f64, f64)>,
+    /// Outbound traffic up to this load is free: it is certain to be billed, or the inbound traffic will be.
+    pub free_load: f64,
+}
+
+/// By the contract's name.
+pub type MonthsSoFar = BTreeMap<LinkName, MonthSoFar>;

@@ -13,7 +13,9 @@ mod scenario;
 mod tie;
 mod units;
 
-pub use economy::{Contract, DEFAULT_MAX_UTILIZATION, MAX_UTILIZATIONS, Objective, ObjectiveName, Tariff};
+pub use economy::{
+    Contract, DEFAULT_MAX_UTILIZATION, MAX_UTILIZATIONS, MonthSoFar, MonthsSoFar, Objective, ObjectiveName, Tariff,
+};
 pub use former_link::FormerLink;
 pub use forwarding::{Exits, share_on};
 pub use link::{Link, LinkId, LinkName, LinkSet, MAX_LINKS};

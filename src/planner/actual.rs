@@ -32,9 +32,7 @@ impl PartialEq for Delivered {
 impl PosedProblem {
     /// What a policy with these rankings adds to the local preference of one route.
     pub(super) fn planned_addition(&self, rankings: &Rankings, prefix: IpNet, offer: &Offer) -> u32 {
-        let ranking = rankings.get(&prefix).filter(|_| !offer.graceful_shutdown);
-        ranking
-            .map_or(0, |ranking| self.settings.planner.addition(ranking, &self.settings.links[offer.link.index()].name))
+        rankings.get(&prefix).map_or(0, |ranking| self.addition_under(ranking, offer))
     }
 
     /// What the router adds to it now, as far as can be told.

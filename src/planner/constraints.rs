@@ -3,11 +3,12 @@
 //! Each calls for some prefixes to be steered whatever the score, and those hold reserved slots. In the narrower
 //! problem a drained link does not exist, preferred links have tiers of their own, and a reserved prefix has no ties.
 
-use super::link_order::{LinkOrder, tier_of};
+use super::link_order::LinkOrder;
 use super::settling::{barred_from_last_rank, draw_order, meets_tie, outlast_groups};
 use super::slots::SlotAllotment;
 use super::{PlanError, PosedProblem};
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, Problem, ProblemBuilder, Ranking, Rankings};
+use crate::solver::{allowed_order, may_overtake};
 
 /// The narrower problem. Its prefixes have the same ids as the whole problem's.
 pub(super) struct ConstrainedProblem<'a> {
@@ -63,11 +64,12 @@ impl<'a> ConstrainedProblem<'a> {
     /// The previous plan as a starting point, less the prefixes that may no longer be ranked at all.
     pub fn starting_point(&self, previous: &Rankings) -> Plan {
         let mut plan = Plan::from_names(&self.problem, previous);
-        plan.rankings.retain(|&id, _| self.problem.entry(id).reserved || has_freedom(&self.problem.entry(id)));
+        plan.rankings
+            .retain(|&id, _| self.problem.entry(id).reserved || has_freedom(&self.problem, &self.problem.entry(id)));
         plan
     }
 
-    /// The solver's plan in the whole problem's terms: reserved prefixes are ranked, and drained links end their tiers.
+    /// The solver's plan in the whole problem's terms: reserved prefixes are ranked, and drained links come as late as they can.
     ///
     /// It also says whether a ranking had to be amended, so that the loads are not quite those that the solver saw.
     pub fn widen(&self, plan: &Plan) -> (Plan, bool) {
@@ -81,7 +83,7 @@ impl<'a> ConstrainedProblem<'a> {
             let mut order: Ranking = chosen.iter().chain(rest).map(|link| self.kept[link.index()]).collect();
             let last_chosen = order[..chosen.len()].last().copied();
             order.extend(whole.default.iter().copied().filter(|&link| self.drained.contains(link)));
-            order.sort_by_key(|&link| tier_of(&whole, link));
+            let mut order = allowed_order(&self.posed.problem, &whole, &order);
             let needed = order.iter().position(|&link| Some(link) == last_chosen).filter(|_| !entry.reserved);
             if whole.is_tied() {
                 amended |= outlast_groups(&mut order, ranks, &self.posed.problem, &whole);
@@ -94,8 +96,9 @@ impl<'a> ConstrainedProblem<'a> {
     }
 }
 
-pub(super) fn has_freedom(entry: &PrefixEntry<'_>) -> bool {
+pub(super) fn has_freedom(problem: &Problem, entry: &PrefixEntry<'_>) -> bool {
     entry.tiers().any(|tier| tier.len() > 1)
+        || entry.default.iter().skip(1).any(|&link| may_overtake(problem, entry, link))
 }
 
 /// What drains and preferences ask of a prefix.
@@ -103,7 +106,7 @@ pub(super) fn has_freedom(entry: &PrefixEntry<'_>) -> bool {
 pub(super) enum Need {
     Nothing,
     Ranking,
-    /// Its whole first tier is drained.
+    /// Its whole first tier is drained, and it may not spill.
     Impossible,
 }
 
@@ -111,7 +114,7 @@ pub(super) enum Need {
 pub(super) fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet) -> (LinkOrder, Need) {
     let mut choices = LinkOrder::of(entry);
     choices.0.retain(|ordered| !drained.contains(ordered.link));
-    if choices.0.first().is_none_or(|first| first.tier > 0) {
+    if choices.0.first().is_none_or(|first| first.tier > 0 && !may_overtake(&posed.problem, entry, first.link)) {
         return (choices, Need::Impossible);
     }
     let ranks = posed.settings.planner.ranks();
@@ -124,7 +127,7 @@ pub(super) fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, draine
     };
     // A tie may send part of the traffic to a drained link, or to one that is not preferred.
     let strays = entry.division(&[], LinkSet::EMPTY).iter().any(|portion| portion.most > 0.0 && !may_use(portion.link));
-    let is_free = has_freedom(entry);
+    let is_free = has_freedom(&posed.problem, entry);
     let differs = (strays && is_free) || !choices.links().take(ranks).eq(unaided);
     (choices, if differs { Need::Ranking } else { Need::Nothing })
 }

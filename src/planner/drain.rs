@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ScoredPlan;
 use crate::model::{LinkName, LinkSet, PrefixEntry, PrefixId, share_on};
+use crate::solver::may_overtake;
 
 const LISTED: usize = 20;
 
@@ -39,11 +40,18 @@ impl DrainRemainder {
             posed.problem.entries().filter_map(part_on_link).filter(|entry| entry.demand > 0.0).collect();
         staying.sort_by(|a, b| b.demand.total_cmp(&a.demand));
         let largest = staying.iter().take(LISTED).map(|entry| {
+            let may_spill = || {
+                entry
+                    .default
+                    .iter()
+                    .find(|&&link| !drained.contains(link))
+                    .is_some_and(|&next| may_overtake(&posed.problem, entry, next))
+            };
             let reason = if entry.default.iter().all(|&link| drained.contains(link)) {
                 "no other link has a route"
             } else if posed.rules.never_steers(entry.prefix) {
                 "it is listed in never_steer"
-            } else if entry.tiers().take(1).flatten().all(|&link| drained.contains(link)) {
+            } else if entry.tiers().take(1).flatten().all(|&link| drained.contains(link)) && !may_spill() {
                 "the other routes are in a lower tier"
             } else {
                 "max_steered leaves it no slot"

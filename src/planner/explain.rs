@@ -7,6 +7,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::explain_ties::{ExitShare, ExplainedSplit};
+use super::spill::is_held_back;
 use super::{ByPolicy, OperatingState, ScoredPlan};
 use crate::model::{Bps, Family, LinkName, Plan, PrefixIndex, canonical_prefix};
 use crate::routes::{Decision, Offer};
@@ -176,16 +177,16 @@ impl<'a> ExplainedRoute<'a> {
     }
 
     fn describe(&self, offer: &Offer) -> LinkOffer {
-        let (link, planner) = (self.link(offer), &self.scored.posed.settings.planner);
+        let (link, ranks) = (self.link(offer), self.scored.posed.settings.planner.ranks());
         LinkOffer {
             link: link.clone(),
             neighbor: offer.neighbor,
             tier: usize::from(offer.tier) + 1,
-            rank: self.ranking.iter().position(|ranked| ranked == link).map(|position| position + 1),
+            rank: self.ranking.iter().take(ranks).position(|ranked| ranked == link).map(|position| position + 1),
             local_pref: offer.local_pref,
             as_hops: offer.as_hops,
             graceful_shutdown: offer.graceful_shutdown,
-            planned_addition: if offer.graceful_shutdown { 0 } else { planner.addition(self.ranking, link) },
+            planned_addition: self.scored.posed.addition_under(self.ranking, offer),
             seen_addition: offer.addition,
         }
     }
@@ -231,8 +232,12 @@ impl<'a> ExplainedRoute<'a> {
             )
         } else if self.demand_bps <= 0.0 {
             ("quiet", "No traffic goes to it now, and it keeps the ranking that it had.".to_owned())
-        } else if self.split(now).is_some_and(|split| split.exits(&Plan::default()).len() > 1) {
+        } else if self.split(now).is_some_and(|split| split.exits(&Plan::default()).len() > 1)
+            && self.tier(first) <= self.tier(unaided)
+        {
             ("tie", format!("The ranking settles a tie between its best routes, and sends its {traffic} over {first}."))
+        } else if first != unaided && self.scored.posed.settings.planner.objective().is_economy() {
+            self.why_detoured(unaided, first)
         } else if first != unaided {
             ("balance", format!("The plan moves its {traffic} from {unaided} to {first}, to keep the links balanced."))
         } else {
@@ -243,14 +248,43 @@ impl<'a> ExplainedRoute<'a> {
         }
     }
 
+    fn tier(&self, link: &LinkName) -> Option<u8> {
+        self.decision.offers.iter().find(|offer| self.link(offer) == link).map(|offer| offer.tier)
+    }
+
+    /// Under the economy objective.
+    fn why_detoured(&self, unaided: &LinkName, first: &LinkName) -> (&'static str, String) {
+        let moves = format!("its {} from {unaided} to {first}", Bps(self.demand_bps));
+        if self.tier(first) > self.tier(unaided) {
+            ("spill", format!("The plan spills {moves}, in a lower tier, to keep the links under their limits."))
+        } else if self.costs_more_by(unaided, first) {
+            ("cost", format!("The plan moves {moves}, where it costs less."))
+        } else {
+            ("limit", format!("The plan moves {moves}, to keep the links under their limits, now or after a failure."))
+        }
+    }
+
+    /// Whether the bills would rise if its traffic went back from `first` to `unaided`.
+    fn costs_more_by(&self, unaided: &LinkName, first: &LinkName) -> bool {
+        let (network, planned) =
+            (self.scored.posed.problem.network(), &self.scored.evaluations.robust.outcomes[0].loads);
+        let mut back = planned.clone();
+        for (link, change) in [(unaided, self.demand_bps), (first, -self.demand_bps)] {
+            network.link_id(link).into_iter().for_each(|link| back[link.index()] += change);
+        }
+        network.cost(&back) > network.cost(planned) * (1.0 + 1e-9)
+    }
+
     fn why_not_steered(&self, unaided: &LinkName, now: &OperatingState) -> (&'static str, String) {
         let ScoredPlan { posed, rankings, .. } = self.scored;
         let (offers, planner) = (&self.decision.offers, &posed.settings.planner);
+        let may_spill =
+            planner.objective().may_spill() && (1..offers.len()).any(|at| !is_held_back(&posed.settings, offers, at));
         if posed.rules.never_steers(self.prefix) {
             ("never_steer", "planner.never_steer keeps it on BGP's default.".to_owned())
         } else if offers.len() == 1 {
             ("one_choice", format!("Only {unaided} has a route to it."))
-        } else if offers.windows(2).all(|pair| pair[0].tier != pair[1].tier) {
+        } else if offers.windows(2).all(|pair| pair[0].tier != pair[1].tier) && !may_spill {
             let why = "Each of its links is in a tier of its own, by local preference, path length or graceful \
                        shutdown, and a plan only reorders links inside a tier.";
             ("one_choice", why.to_owned())
@@ -278,6 +312,12 @@ impl<'a> ExplainedRoute<'a> {
         }
         if !self.preferred().is_empty() {
             notes.push(format!("planner.prefer favours {} inside each of its tiers.", self.preferred().join(", ")));
+        }
+        if let Some(rank) = (1..self.order.len())
+            .find(|&rank| self.order[rank..].iter().any(|later| self.tier(later) < self.tier(&self.order[rank])))
+            && self.scored.posed.settings.planner.objective().may_spill()
+        {
+            notes.push(format!("Its backup {} spills: it comes before a link in a better tier.", self.order[rank]));
         }
         let missing = self.ranking.iter().filter(|link| !self.default.contains(link));
         for link in missing.chain(self.default.iter().filter(|&link| now.down.contains(link))) {

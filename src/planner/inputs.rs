@@ -6,6 +6,7 @@ use ipnet::IpNet;
 
 use super::ObservedDefaults;
 use super::outlook::Outlook;
+use crate::model::MonthsSoFar;
 use crate::routes::RouteSnapshot;
 
 /// How many unrouted prefixes are kept by name.
@@ -21,6 +22,8 @@ pub struct RoutesAndDemand {
     pub unrouted_bps: f64,
     /// The remembered demand, if there is enough to plan on.
     pub outlook: Option<Outlook>,
+    /// What this month has brought each contract, where that is known.
+    pub months: MonthsSoFar,
     /// The largest rows that no route covers.
     pub unrouted_examples: Vec<IpNet>,
     /// Where flows show that unsteered traffic really leaves.
@@ -45,6 +48,7 @@ impl RoutesAndDemand {
             routes,
             demand,
             outlook: None,
+            months: MonthsSoFar::new(),
             unrouted_bps: unrouted.iter().fold(unrouted_bps, |total, (_, rate)| total + rate),
             unrouted_examples: unrouted.iter().take(UNROUTED_EXAMPLES).map(|&(prefix, _)| prefix).collect(),
             observed: Arc::default(),

@@ -17,7 +17,7 @@ pub(super) fn large_ties(problem: &Problem) -> HashSet<PrefixId> {
         let capacities = entry.tiers().take(1).flatten().map(|link| problem.links()[link.index()].capacity);
         entry.is_tied()
             && entry.demand > LARGE * capacities.fold(0.0, f64::max)
-            && has_freedom(entry)
+            && has_freedom(problem, entry)
             && meets_tie(problem, entry)
     });
     large.map(|(id, _)| id).collect()

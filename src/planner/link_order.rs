@@ -13,6 +13,8 @@ pub(super) struct OrderedLink {
     pub tier: u16,
     /// Either every link of an order has one, or none does.
     pub tie: Option<TieMark>,
+    /// It may not spill ahead of a better tier.
+    pub held_back: bool,
 }
 
 /// Links in default order.
@@ -25,6 +27,7 @@ impl LinkOrder {
             link: entry.default[position],
             tier: entry.tier_at[position].into(),
             tie: entry.ties.get(position).copied(),
+            held_back: entry.held_back.contains(&entry.default[position]),
         };
         LinkOrder((0..entry.default.len()).map(at).collect())
     }
@@ -38,9 +41,9 @@ impl LinkOrder {
         self.0.retain(|ordered| new_id(ordered.link).map(|link| ordered.link = link).is_some());
     }
 
-    /// Leaves no freedom: each link gets a tier of its own.
+    /// Leaves no freedom: each link gets a tier of its own, and none may spill.
     pub fn pin(&mut self) {
-        self.0.iter_mut().zip(0..).for_each(|(ordered, position)| ordered.tier = position);
+        self.0.iter_mut().zip(0..).for_each(|(ordered, position)| (ordered.tier, ordered.held_back) = (position, true));
     }
 
     /// Makes the order strict.
@@ -65,6 +68,8 @@ impl LinkOrder {
         let tiers = self.0.chunk_by(|a, b| a.tier == b.tier).zip(0..=u8::MAX);
         let tier_at: SmallVec<[u8; 16]> = tiers.flat_map(|(run, tier)| std::iter::repeat_n(tier, run.len())).collect();
         let ties: SmallVec<[TieMark; 16]> = self.0.iter().map_while(|ordered| ordered.tie).collect();
+        let held_back: Ranking =
+            self.0.iter().filter(|ordered| ordered.held_back).map(|ordered| ordered.link).collect();
         let (default, listed) = (&links, &links);
         builder.push(PrefixEntry {
             prefix,
@@ -73,7 +78,7 @@ impl LinkOrder {
             listed,
             tier_at: &tier_at,
             ties: &ties,
-            held_back: &[],
+            held_back: &held_back,
             reserved,
         })
     }

@@ -33,6 +33,7 @@ mod scored;
 mod service;
 mod settling;
 mod slots;
+mod spill;
 mod transition;
 mod what_if;
 
@@ -58,6 +59,8 @@ pub use service::{LinkService, ServedFamily, ServiceState, is_available};
 pub use transition::{NextStep, RouterHoldings, next_step};
 pub use what_if::{Compared, FurtherFailure, WhatIf};
 
+#[cfg(test)]
+mod spill_tests;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]

@@ -7,13 +7,14 @@ use ipnet::IpNet;
 
 use super::review::Review;
 use super::{PosedProblem, RoutesAndDemand};
-use crate::demand::history::{History, MAX_PREFIXES, PeriodHalf, WeightedPeriod};
-use crate::model::{PrefixId, Problem};
+use crate::demand::history::{ForecastMix, History, MAX_PREFIXES, PeriodHalf, WeightedPeriod};
+use crate::model::{Objective, PrefixId, Problem};
 use crate::solver::sampled::{DemandSamples, Forecast, affordable_samples};
 
 /// How many samples a plan is fitted to, and on how many it is then checked.
-const SAMPLES_TO_FIT: usize = 32;
-const SAMPLES_TO_CHECK: usize = 96;
+const SAMPLES: [usize; 2] = [32, 96];
+/// Bills and limits depend on the few highest, so the economy objective needs more.
+const ECONOMY_SAMPLES: [usize; 2] = [128, 192];
 /// A prefix with this share of demand would have a column, unless it has only just appeared. So it is not tail.
 const NEWCOMER_SHARE: f64 = 4.0 / MAX_PREFIXES as f64;
 /// The present tail stands for one that is at most this much larger a share of all traffic.
@@ -89,12 +90,13 @@ impl<'a> RememberedDemand<'a> {
 
     /// The traffic to come.
     pub fn forecast(&self) -> Forecast<'_> {
+        let ([to_fit, to_check], mix) = match self.problem.network().objective {
+            Objective::Balance => (SAMPLES, ForecastMix::NEXT_HOURS),
+            Objective::Economy { .. } => (ECONOMY_SAMPLES, ForecastMix::WHOLE_WEEK),
+        };
         let samples =
-            |wanted, half| self.samples(&self.history.forecast(affordable_samples(self.problem, wanted), half));
-        Forecast {
-            to_fit: samples(SAMPLES_TO_FIT, PeriodHalf::Odd),
-            to_check: samples(SAMPLES_TO_CHECK, PeriodHalf::Even),
-        }
+            |wanted, half| self.samples(&self.history.forecast(affordable_samples(self.problem, wanted), half, mix));
+        Forecast { to_fit: samples(to_fit, PeriodHalf::Odd), to_check: samples(to_check, PeriodHalf::Even) }
     }
 
     /// These periods as [`History::sample`] gives them.

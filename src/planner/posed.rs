@@ -10,6 +10,7 @@ use super::link_order::{LinkOrder, OrderedLink};
 use super::observed_ties::TieEvidence;
 use super::routers::EdgeRouters;
 use super::rules::SteeringRules;
+use super::spill::is_held_back;
 use crate::model::{
     Bps, Family, LinkId, LinkSet, MAX_LINKS, ObservedExits, PrefixId, Problem, ProblemBuilder, ProblemError, Rankings,
     TieMark, first_split,
@@ -92,7 +93,12 @@ impl PosedProblem {
         present.iter().zip(LinkId::first(MAX_LINKS)).for_each(|(old, new)| renumbered[old.index()] = new);
         let index = inputs.routes.prefixes();
         let rules = SteeringRules::new(&settings.planner, index);
-        let network = settings.network(present);
+        let mut network = settings.network(present);
+        // The search on a history weighs the whole month. Without one, what is free already acts as a commit.
+        for link in network.links.iter_mut().filter(|_| inputs.outlook.is_none()) {
+            let free_load = inputs.months.get(link.bill()).map_or(0.0, |month| month.free_load);
+            link.tariff.commit = link.tariff.commit.max(free_load);
+        }
         let mut builder = ProblemBuilder::new(network)?;
         let evidence = TieEvidence { settings: &settings, inputs: &inputs };
         let mut routers = EdgeRouters::new(&settings, &inputs.routes);
@@ -152,8 +158,8 @@ fn believe(choices: &mut LinkOrder, seen: LinkId) -> bool {
 #[derive(Default)]
 struct EgressRoutes {
     rows: Vec<EgressRow>,
-    /// Links with their tiers.
-    offers: Vec<(LinkId, u8)>,
+    /// Links with their tiers, and whether they are held back.
+    offers: Vec<(LinkId, u8, bool)>,
     /// Only tied prefixes have any.
     marks: Vec<TieMark>,
     shares: DemandShares,
@@ -205,16 +211,18 @@ impl EgressRoutes {
                 egress.marked.extend(decision.offers.iter().any(|offer| offer.addition > Some(0)).then_some(prefix));
                 let mut marks = routers.marks(&decision.offers);
                 evidence.fit(routers, prefix, &decision.offers, &mut marks);
-                egress.push(prefix, rate, &decision.offers, &marks);
+                egress.push(evidence.settings, prefix, rate, &decision.offers, &marks);
             }
         }
         egress
     }
 
-    fn push(&mut self, prefix: IpNet, demand: f64, offers: &[Offer], marks: &[TieMark]) {
+    fn push(&mut self, settings: &Settings, prefix: IpNet, demand: f64, offers: &[Offer], marks: &[TieMark]) {
         let is_tied = first_split(marks).is_some();
         self.rows.push(EgressRow { prefix, demand, offers: offers.len() as u16, is_tied });
-        self.offers.extend(offers.iter().map(|offer| (offer.link, offer.tier)));
+        self.offers.extend(
+            offers.iter().zip(0..).map(|(offer, at)| (offer.link, offer.tier, is_held_back(settings, offers, at))),
+        );
         if is_tied {
             self.marks.extend_from_slice(marks);
         }
@@ -225,7 +233,8 @@ impl EgressRoutes {
         let count = usize::from(offers);
         let mut marks = self.marks.drain(self.marks.len() - if is_tied { count } else { 0 }..);
         let offers = self.offers.drain(self.offers.len() - count..);
-        let order = offers.map(|(link, tier)| OrderedLink { link, tier: tier.into(), tie: marks.next() });
+        let order =
+            offers.map(|(link, tier, held_back)| OrderedLink { link, tier: tier.into(), tie: marks.next(), held_back });
         Some((prefix, demand, LinkOrder(order.collect())))
     }
 }

@@ -9,7 +9,7 @@ use super::outlook::RememberedDemand;
 use super::slots::SlotAllotment;
 use super::{PlanError, PosedProblem, Review};
 use crate::model::{LinkName, LinkSet, Plan, PrefixId, Problem, Rankings};
-use crate::solver::sampled::{ExpectedBalance, SampledSearch};
+use crate::solver::sampled::{ExpectedBalance, ExpectedEconomy, SampledObjective, SampledSearch};
 use crate::solver::{Calm, Search, moved_share, refine, repair, revise};
 
 /// How often a search goes on from a plan that was amended after it.
@@ -48,7 +48,7 @@ pub fn propose(
         } else {
             request.at_rest()?
         };
-    let rankings = Arc::new(plan.to_names(whole));
+    let rankings = Arc::new(posed.for_routers(plan.to_names(whole)));
     let new_review =
         || remembered.filter(|_| !limited).map(|remembered| Review::of(posed, &remembered, &rankings, drained));
     let review = standing_review.or_else(|| new_review().map(Arc::new));
@@ -77,15 +77,13 @@ impl PlanRequest<'_> {
         let planner = &self.posed.settings.planner;
         let search = Search { effort: planner.effort, max_ranks: Some(planner.ranks()) };
         let found = |plan, improved, limited| FoundPlan { plan, improved, limited, amended: false };
-        let plans_on_history = !self.only_repairs && !problem.network().objective.is_economy();
-        let remembered = plans_on_history.then(|| RememberedDemand::new(self.posed, problem)).flatten();
+        let remembered = (!self.only_repairs).then(|| RememberedDemand::new(self.posed, problem)).flatten();
         let forecast = remembered.as_ref().map(RememberedDemand::forecast);
-        let sampled = forecast.as_ref().map(|forecast| SampledSearch {
-            problem,
-            forecast,
-            objective: &ExpectedBalance,
-            search: &search,
-        });
+        let for_economy = forecast.as_ref().filter(|_| problem.network().objective.is_economy());
+        let economy =
+            for_economy.map(|forecast| ExpectedEconomy::new(problem, &forecast.to_fit, &self.posed.inputs.months));
+        let objective = economy.as_ref().map_or(&ExpectedBalance as &dyn SampledObjective, |economy| economy);
+        let sampled = forecast.as_ref().map(|forecast| SampledSearch { problem, forecast, objective, search: &search });
         let Some(mut start) = start else {
             return found(
                 sampled.map_or_else(|| refine(problem, &search), |sampled| sampled.first_plan()),

@@ -11,7 +11,7 @@ use super::link_order::tier_of;
 use super::slots::INCUMBENT_WEIGHT;
 use super::{LinksByFamily, PosedProblem};
 use crate::model::{Exits, Family, LinkId, LinkName, LinkSet, Plan, PrefixId, Ranking, Rankings, share_on};
-use crate::solver::evaluate_failure;
+use crate::solver::{allowed_order, evaluate_failure, may_overtake};
 
 /// A little below full, so that noise does not bring the overload straight back.
 const RELIEVED: f64 = 0.95;
@@ -148,7 +148,7 @@ impl Relief<'_> {
         ranking.iter().chain(rest).copied().collect()
     }
 
-    /// The links that the operator's rules allow as its first choice, in the plan's order.
+    /// The links that the operator's rules allow as its first choice, in the plan's order. Spills come last.
     fn allowed(&self, id: PrefixId) -> Ranking {
         let entry = self.posed.problem.entry(id);
         let mut links = self.order(id);
@@ -158,6 +158,11 @@ impl Relief<'_> {
         if links.iter().any(is_preferred) {
             links.retain(|link| is_preferred(link));
         }
+        let may_spill_to =
+            |link: &LinkId| may_overtake(&self.posed.problem, &entry, *link) && !self.drained.contains(*link);
+        let further: Ranking =
+            self.order(id).into_iter().filter(|link| !links.contains(link) && may_spill_to(link)).collect();
+        links.extend(further);
         links
     }
 
@@ -221,8 +226,9 @@ impl Relief<'_> {
             // The largest that is not too much, or else the smallest.
             let (id, _) =
                 candidates.remove(candidates.partition_point(|&(_, amount)| amount <= most).saturating_sub(1));
-            let emptiest = self.alternatives(moves, id, link).min_by(|a, b| a.1.total_cmp(&b.1));
-            if let Some((to, _)) = emptiest.filter(|&(_, utilization)| utilization <= limit) {
+            let tier = |link: LinkId| tier_of(&self.posed.problem.entry(id), link);
+            let with_room = self.alternatives(moves, id, link).filter(|&(_, utilization)| utilization <= limit);
+            if let Some((to, _)) = with_room.min_by(|a, b| tier(a.0).cmp(&tier(b.0)).then(a.1.total_cmp(&b.1))) {
                 self.send(moves, id, to);
             }
         }
@@ -265,9 +271,12 @@ impl Relief<'_> {
         let (entry, network) = (self.posed.problem.entry(id), self.posed.problem.network());
         let ranks = self.posed.settings.planner.ranks();
         let mut order = self.order(id);
-        order.sort_by_key(|&link| (link != first, tier_of(&entry, link), self.drained.contains(link)));
+        order.sort_by_key(|&link| (link != first, self.drained.contains(link)));
+        let order = allowed_order(&self.posed.problem, &entry, &order);
         let has_no_route = |name: &&LinkName| network.link_id(name).is_none_or(|link| !entry.default.contains(&link));
         let failed_ahead = self.rankings.get(&prefix).into_iter().flatten().take_while(has_no_route).take(ranks - 1);
-        failed_ahead.cloned().chain(network.names(order)).take(ranks).collect()
+        let mut ranking = failed_ahead.cloned().chain(network.names(order)).take(ranks).collect();
+        self.posed.restate(prefix, &mut ranking);
+        ranking
     }
 }

@@ -10,12 +10,13 @@ use foldhash::fast::FixedState;
 use super::PosedProblem;
 use super::outlook::RememberedDemand;
 use crate::demand::history::WeightedPeriod;
-use crate::model::{LinkSet, Network, Plan, Rankings};
+use crate::model::{LinkSet, Network, Objective, Plan, Rankings};
 use crate::settings::Settings;
 use crate::solver::sampled::{ALARMING_OMEGA, DemandSamples, SampledLoads};
 
 /// While nothing happens, there is a search every so many periods; more often while the history is short.
 const ROUTINE_PERIODS: u64 = 12;
+const ECONOMY_ROUTINE_PERIODS: u64 = 48;
 /// The newest period is a surprise if its worst ω is this many times the forecast's.
 const SURPRISE: f64 = 1.25;
 
@@ -58,11 +59,17 @@ impl Review {
     ) -> bool {
         let history = remembered.history;
         let new_periods = history.revision().wrapping_sub(self.history_revision);
+        let surprising_omega = SURPRISE * self.expected_worst_omega;
+        let (routine_periods, calm_omega) = match self.network.objective {
+            Objective::Balance => (ROUTINE_PERIODS, surprising_omega.min(ALARMING_OMEGA.into())),
+            // It fills links to their limits on purpose.
+            Objective::Economy { .. } => (ECONOMY_ROUTINE_PERIODS, 1.0),
+        };
         let is_calm = || {
             let newest = remembered.samples(&[WeightedPeriod { period: history.len() - 1, weight: 1.0 }]);
-            worst_omega(posed, rankings, &newest) <= f64::from(ALARMING_OMEGA).min(SURPRISE * self.expected_worst_omega)
+            worst_omega(posed, rankings, &newest) <= calm_omega
         };
-        new_periods < ROUTINE_PERIODS.min(history.len() as u64 / 4)
+        new_periods < routine_periods.min(history.len() as u64 / 4)
             && (self.settings.planner == posed.settings.planner && self.network == *posed.problem.network())
             && self.fingerprint == fingerprint(posed, remembered, rankings, drained)
             && (new_periods == 0 || is_calm())
@@ -80,7 +87,7 @@ fn fingerprint(posed: &PosedProblem, remembered: &RememberedDemand<'_>, rankings
     (rankings, drained).hash(&mut hasher);
     for &(carrier, _) in remembered.carriers.iter().flatten() {
         for entry in posed.problem.chain(carrier).map(|id| posed.problem.entry(id)) {
-            (entry.prefix, entry.default, entry.tier_at).hash(&mut hasher);
+            (entry.prefix, entry.default, entry.tier_at, entry.held_back).hash(&mut hasher);
         }
     }
     hasher.finish()

@@ -23,6 +23,8 @@ pub struct ScoredPlan {
     /// What each evaluation owes to guessed ties.
     pub guesses: ByPolicy<Option<TieGuess>>,
     pub report: Arc<PlanReport>,
+    /// What keeps spill from working, in sentences.
+    pub spill_obstacles: Vec<String>,
     pub applied: Vec<RouterUptake>,
     /// One for each router. Only [`ScoredPlan::on_routers`] works them out.
     pub policy_losses: Vec<PolicyLoss>,
@@ -86,6 +88,7 @@ impl ScoredPlan {
             deviation: None,
             guesses: ByPolicy { robust: &plan, default: &Plan::default() }.map(|plan| TieGuess::of(&posed, plan)),
             busy_time: None,
+            spill_obstacles: posed.spill_obstacles(),
             evaluations: ByPolicy { robust, default },
             posed,
             rankings,
@@ -169,17 +172,19 @@ impl ScoredPlan {
 }
 
 impl PosedProblem {
-    /// A frozen or held ranking may cross tiers by now. Routers then follow it only as far as its additions reach.
+    /// A ranking may spill, or cross tiers since it was made. Routers follow it only as far as its additions reach.
     pub fn as_routers_follow(&self, rankings: &Rankings) -> Plan {
+        let may_spill = self.settings.planner.objective().may_spill();
         let mut plan = Plan::from_names(&self.problem, rankings);
         for (&id, ranking) in &mut plan.rankings {
             let entry = self.problem.entry(id);
             let keeps_tiers =
                 ranking.iter().zip(entry.tier_at).all(|(&link, &tier)| tier_of(&entry, link) == Some(tier));
-            let decision = (!keeps_tiers || entry.is_tied()).then(|| self.decision(entry.prefix)).flatten();
+            let may_cross = may_spill || !keeps_tiers;
+            let decision = (may_cross || entry.is_tied()).then(|| self.decision(entry.prefix)).flatten();
             // Routes in graceful shutdown get no addition, so naming them settles no tie.
             let has_shutdown = |decision: &Decision| decision.offers.iter().any(|offer| offer.graceful_shutdown);
-            if let Some(decision) = decision.filter(|decision| !keeps_tiers || has_shutdown(decision)) {
+            if let Some(decision) = decision.filter(|decision| may_cross || has_shutdown(decision)) {
                 *ranking =
                     self.ranking_under(&decision.offers, |offer| self.planned_addition(rankings, entry.prefix, offer));
             }

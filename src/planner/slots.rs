@@ -127,7 +127,7 @@ fn claims(posed: &PosedProblem, drained: LinkSet, previous: &Rankings) -> Vec<Sl
     for (id, entry) in problem.entries() {
         let is_incumbent = previous.contains_key(&entry.prefix);
         let need = if may_be_ordered { wanted_order(posed, &entry, drained).1 } else { Need::Nothing };
-        let is_steerable = need != Need::Impossible && has_freedom(&entry);
+        let is_steerable = need != Need::Impossible && has_freedom(problem, &entry);
         let (reason, traffic) = match need {
             Need::Ranking => (SlotReason::Order, entry.demand),
             _ if is_steerable && meets_tie(problem, &entry) => (SlotReason::Tie, entry.demand + inherited[id.index()]),

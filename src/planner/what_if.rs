@@ -123,11 +123,12 @@ impl WhatIf {
     }
 }
 
-/// Shrinking every link gives the same utilisations as growing all demand, and lets the inputs be shared.
+/// Shrinking every link and commit gives the same utilisations as growing all demand, and lets the inputs be shared.
 pub(super) fn supposed_settings(actual: &Settings, question: &WhatIfQuestion) -> Settings {
     let mut settings = actual.clone();
     for (id, link) in LinkId::first(actual.links.len()).zip(&mut settings.links) {
         link.capacity.0 = question.capacities.get(&id).copied().unwrap_or(link.capacity.0) / question.growth;
+        link.commit.iter_mut().for_each(|commit| commit.0 /= question.growth);
     }
     // The daemon would get there in several steps.
     settings.planner.max_moved_share = 1.0;

@@ -1,5 +1,7 @@
 //! One `[[policies]]` entry, with all that it takes to render its file.
 
+use ipnet::IpNet;
+
 use super::Publication;
 use super::birdc::Birdc;
 use super::formats::template::Template;
@@ -7,7 +9,7 @@ use super::formats::{bird, frr, json, openbgpd};
 use super::layout::Layout;
 use super::saving::lacks_save_command;
 use crate::model::{FormerLink, Rankings};
-use crate::settings::{LinkSettings, PlannerSettings, PolicyFormat, PolicySettings, Settings};
+use crate::settings::{LinkSettings, PolicyFormat, PolicySettings, Settings};
 
 #[derive(Debug)]
 pub struct Target {
@@ -15,7 +17,8 @@ pub struct Target {
     links: Vec<LinkSettings>,
     /// The other routers that have a policy of their own.
     other_routers: Vec<String>,
-    planner: PlannerSettings,
+    /// The whole border, since a link on another router can decide how far a route is lifted here.
+    border: Settings,
     template: Result<Template, String>,
 }
 
@@ -29,7 +32,7 @@ impl Target {
             other_routers: other_policies.filter_map(|other| other.router.clone()).collect(),
             settings: policy.clone(),
             links: settings.links.iter().filter(is_included).cloned().collect(),
-            planner: settings.planner.clone(),
+            border: Settings { policies: Vec::new(), ..settings.clone() },
             template: policy.template.as_deref().ok_or("no template is set".to_owned()).and_then(Template::load),
         }
     }
@@ -41,13 +44,15 @@ impl Target {
             PolicyFormat::Bird => Ok(bird::BirdPolicy(&layout()).to_string().into()),
             PolicyFormat::Frr => Ok(frr::render(&layout()).into()),
             PolicyFormat::Openbgpd => Ok(openbgpd::OpenbgpdPolicy(&layout()).to_string().into()),
-            PolicyFormat::Json => json::render(publication, &self.links, published).map_err(|error| error.to_string()),
+            PolicyFormat::Json => {
+                json::render(publication, &self.links, &layout(), published).map_err(|error| error.to_string())
+            }
             PolicyFormat::Template => self.template.as_ref()?.render(&layout(), self.settings.router.as_deref()),
         }
     }
 
     fn layout<'a>(&'a self, publication: &'a Publication) -> Layout<'a> {
-        let mut layout = Layout::new(&self.links, &self.planner, &publication.rankings);
+        let mut layout = Layout::new(&self.links, &self.border, &publication.rankings);
         // OpenBGPD's rules name neighbours, so it has no entry points, and a second set of rules would add twice.
         if self.settings.format == PolicyFormat::Openbgpd {
             return layout;
@@ -67,7 +72,23 @@ impl Target {
         let prefixes = ["192.0.2.0/24", "2001:db8::/32"].into_iter().filter_map(|prefix| prefix.parse().ok());
         [Rankings::new(), prefixes.map(|prefix| (prefix, ranking.clone())).collect()]
             .into_iter()
-            .try_for_each(|rankings| self.render(&Publication::of(rankings.into()), None).map(drop))
+            .try_for_each(|rankings| self.render(&Publication::of(rankings.into()), None).map(drop))?;
+        self.rehearse_spill()
+    }
+
+    /// A template that leaves out the spills would have routers do something other than the plan says.
+    fn rehearse_spill(&self) -> Result<(), String> {
+        let Ok(template) = &self.template else { return Ok(()) };
+        let render = |layout: &Layout| template.render(layout, self.settings.router.as_deref());
+        let neutral = || Layout::new(&self.links, &self.border, &Rankings::new());
+        let Some(link) = neutral().links.iter().position(|link| !link.spills.is_empty()) else { return Ok(()) };
+        let mut spilling = neutral();
+        spilling.links[link].spills[0].ipv4.extend("192.0.2.0/24".parse::<IpNet>());
+        spilling.links[link].spills[0].ipv6.extend("2001:db8::/32".parse::<IpNet>());
+        if render(&spilling)? == render(&neutral())? {
+            return Err("it does not write the links' `spills`; add them, or turn planner.spill off".to_owned());
+        }
+        Ok(())
     }
 }
 

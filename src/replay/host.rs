@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Replay;
+use crate::billing::{BillLedger, BillingMonth, LinkRates, RunningBills};
 use crate::clock::Moment;
 use crate::controller::{Action, Controller, Cycle, CycleInputs, Event, FileKind, Hold, InputStatus};
 use crate::demand::history::{History, doubted_periods};
@@ -22,6 +23,8 @@ pub(super) struct ReplayHost<'a> {
     controller: Controller,
     now: Moment,
     history: Arc<History>,
+    ledger: BillLedger,
+    bills: Arc<RunningBills>,
     /// By period.
     doubted: Vec<bool>,
     /// With every link up.
@@ -45,6 +48,8 @@ impl<'a> ReplayHost<'a> {
         ReplayHost {
             controller: Controller::new(settings, StoredState::default(), now),
             history: Arc::default(),
+            ledger: BillLedger::default(),
+            bills: Arc::default(),
             doubted: doubted_periods(replay.periods, &replay.settings),
             failed: LinkSet::EMPTY,
             periods_seen: 0,
@@ -77,6 +82,21 @@ impl<'a> ReplayHost<'a> {
         self.adopted.take()
     }
 
+    /// Adds a period's loads to the bills. A month that the replay covers in part is only as long as that part.
+    pub fn bill(&mut self, start: f64, loads: &[f64], period_seconds: f64) {
+        let Replay { settings, periods, .. } = self.replay;
+        let (Some(first), Some(last)) = (periods.first(), periods.last()) else { return };
+        let whole = BillingMonth::around(start + period_seconds, settings.billing.first_day);
+        let month =
+            BillingMonth { start: whole.start.max(first.start), end: whole.end.min(last.start + period_seconds) };
+        let (contracts, rates) =
+            (settings.contracts(), |&outbound: &f64| LinkRates { outbound, ..LinkRates::default() });
+        self.ledger.record(start, &contracts, &Vec::from_iter(loads.iter().map(rates)));
+        self.ledger.keep_to(&month);
+        let so_far = self.ledger.months_so_far(&contracts, month.samples(period_seconds));
+        self.bills = Arc::new(RunningBills { so_far, ..RunningBills::default() });
+    }
+
     pub fn hold(&self) -> Option<Hold> {
         self.controller.view().hold
     }
@@ -95,7 +115,8 @@ impl<'a> ReplayHost<'a> {
 
     /// Each period counts as a new reading of the demand files, which asks for a cycle.
     fn tell_inputs(&mut self) {
-        let mut status = InputStatus { routes: self.routes.clone(), ..InputStatus::default() };
+        let mut status =
+            InputStatus { routes: self.routes.clone(), bills: self.bills.clone(), ..InputStatus::default() };
         status.files.iter_mut().for_each(|files| files.loading = false);
         status.files[FileKind::Demand as usize].loads = self.periods_seen;
         for link in self.failed.iter() {

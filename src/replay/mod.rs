@@ -60,7 +60,11 @@ impl Replay<'_> {
         let (mut before, mut in_force) = (Arc::<Rankings>::default(), Arc::<Rankings>::default());
         for (position, period) in self.periods.iter().enumerate() {
             let failed = self.failed_during(period.start, period_seconds);
-            records.push(PeriodRecord::of(self, period, failed, &before, &in_force)?);
+            let record = PeriodRecord::of(self, period, failed, &before, &in_force)?;
+            if self.settings.planner.objective().is_economy() {
+                host.bill(period.start, &record.outcome.robust.loads, period_seconds);
+            }
+            records.push(record);
             before = in_force.clone();
             if let Some(next) = self.periods.get(position + 1) {
                 if let Some(rankings) = host.live_through(position, failed, next.start) {

@@ -149,7 +149,7 @@ pub fn decide(all: &[Candidate<'_>], usable: LinkSet, our_routers: &[u32], max_e
             shortest_in_tier = as_hops;
         }
         let tier = previous.map_or(0, |previous| previous.tier + u8::from(!joins));
-        let (neighbor, addition) = (best.source.neighbor.address, addition.map(u32::from));
+        let neighbor = best.source.neighbor.address;
         decision.offers.push(Offer {
             link,
             tier,

@@ -6,13 +6,14 @@ use std::path::Path;
 use foldhash::HashMap;
 use ipnet::IpNet;
 
+use super::bgp::OwnCommunity;
 use crate::model::LinkId;
-use crate::settings::{Community, LinkSettings, PlannerSettings, RouteSettings, RouterSettings, Settings};
+use crate::settings::{LinkSettings, PlannerSettings, RouteSettings, RouterSettings, Settings};
 
 pub struct RouteRules {
     pub routes: RouteSettings,
     pub links: Vec<LinkSettings>,
-    pub community: Community,
+    pub community: OwnCommunity,
     pub max_extra_as_hops: u32,
     /// Leave out the paths that have been through the router's own AS, as the router does.
     pub drops_loops: bool,
@@ -35,7 +36,7 @@ impl RouteRules {
         for (id, link) in LinkId::first(links.len()).zip(&links) {
             link.neighbors.iter().for_each(|&neighbor| links_by_neighbor.entry(neighbor).or_default().push(id));
         }
-        let (community, max_extra_as_hops) = (planner.community, planner.max_extra_as_hops);
+        let (community, max_extra_as_hops) = (OwnCommunity::new(planner.community, &links), planner.max_extra_as_hops);
         RouteRules { routes, links, community, max_extra_as_hops, drops_loops: true, links_by_neighbor }
     }
 

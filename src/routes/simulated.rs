@@ -37,7 +37,8 @@ impl RouteSnapshot {
         let mut tables: Vec<[RouteTable; 2]> = rules.links.iter().map(|_| Default::default()).collect();
         for SimulatedRoute { link, prefix, local_pref, addition, as_hops } in routes {
             let Some(families) = tables.get_mut(link.index()) else { continue };
-            let local_pref = Some(local_pref.saturating_add(addition.unwrap_or(0).into()));
+            let addition = addition.map(u32::from);
+            let local_pref = Some(local_pref.saturating_add(addition.unwrap_or(0)));
             let path = Path { local_pref, addition, as_hops, neighbor_as: asn_of(link), ..Path::default() };
             let table = &mut families[Family::of(prefix.addr()).index()];
             table.apply(&mut store, std::iter::once((prefix.trunc(), None)), Some(&path)).ok();

@@ -45,6 +45,12 @@ pub struct LinkSettings {
     /// The labels that select its interfaces in Prometheus.
     #[serde(default)]
     pub counters: Option<String>,
+    /// Overrides the planner's.
+    #[serde(default)]
+    pub max_utilization: Option<f64>,
+    /// Spill never puts it ahead of a link in a better tier.
+    #[serde(default)]
+    pub last_resort: bool,
     /// A month's price for each Mbit/s of the 95th percentile.
     #[serde(default)]
     pub price: Option<f64>,
@@ -111,11 +117,16 @@ impl Settings {
             risk_groups: routers.chain(named).filter(|group| !group.links.is_empty()).collect(),
             links: links
                 .iter()
-                .map(|link| Link { tariff: self.tariff(link), ..Link::new(link.name.clone(), link.capacity.0) })
+                .map(|link| Link {
+                    name: link.name.clone(),
+                    capacity: link.capacity.0,
+                    max_utilization: link.max_utilization.unwrap_or(self.planner.max_utilization),
+                    tariff: self.tariff(link),
+                })
                 .collect(),
             max_failures: self.planner.max_failures,
             max_steered: Some(self.planner.max_steered),
-            objective: Default::default(),
+            objective: self.planner.objective(),
         }
     }
 

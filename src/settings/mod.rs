@@ -5,6 +5,7 @@
 
 mod billing;
 mod demand;
+mod economy;
 mod error;
 mod links;
 mod planner;
@@ -120,6 +121,7 @@ impl Settings {
         demand::check(&settings)?;
         queries::check(&settings)?;
         planner::check(&settings)?;
+        economy::check(&settings)?;
         policies::check(&settings)?;
         ensure(settings.http.max_scenarios > 0, "http.max_scenarios", "it must be at least 1")?;
         Ok(settings)

@@ -8,12 +8,17 @@ use serde::Deserialize;
 
 use super::error::{SettingsFault, ensure};
 use super::{Settings, values};
-use crate::model::LinkName;
+use crate::model::{DEFAULT_MAX_UTILIZATION, LinkName, Objective, ObjectiveName};
 
 /// The `[planner]` section.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct PlannerSettings {
+    pub objective: ObjectiveName,
+    /// The share of each link's capacity that the economy objective keeps to.
+    pub max_utilization: f64,
+    /// The economy objective may leave a tier to do so.
+    pub spill: bool,
     #[serde(deserialize_with = "values::duration")]
     pub interval: Duration,
     /// A cycle that runs longer counts as stuck: `/healthz` fails and systemd's watchdog is no longer fed.
@@ -38,6 +43,9 @@ pub struct PlannerSettings {
 impl Default for PlannerSettings {
     fn default() -> Self {
         PlannerSettings {
+            objective: ObjectiveName::Balance,
+            max_utilization: DEFAULT_MAX_UTILIZATION,
+            spill: false,
             interval: Duration::from_secs(60),
             stuck_after: Duration::from_secs(600),
             max_failures: 2,
@@ -54,6 +62,10 @@ impl Default for PlannerSettings {
 }
 
 impl PlannerSettings {
+    pub fn objective(&self) -> Objective {
+        Objective::new(self.objective, self.spill)
+    }
+
     /// The longest ranking, which is also what its first link adds to local preference.
     pub fn ranks(&self) -> usize {
         self.max_failures.clamp(2, 15) + 1
@@ -64,7 +76,7 @@ impl PlannerSettings {
         self.ranks().saturating_sub(position) as u32
     }
 
-    /// What a policy adds to the local preference of `link`'s route under this ranking.
+    /// What a policy adds to the local preference of `link`'s route for its place in this ranking.
     pub fn addition(&self, ranking: &[LinkName], link: &str) -> u32 {
         ranking.iter().position(|ranked| &**ranked == link).map_or(0, |position| self.addition_at(position))
     }

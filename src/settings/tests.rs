@@ -137,7 +137,7 @@ fn links_on_one_contract_share_its_price_and_commit() {
     };
     let shared = parse("contract = 'both'", "contract = 'both'\nprice = 2\ncommit = '5G'").unwrap();
     assert_eq!((shared.len(), shared[0].links.len(), shared[0].charge(1e9)), (1, 2, 10_000.0));
-    assert_eq!(&*parse("", "price = 2").unwrap()[0].name, "b");
+    assert_eq!(parse("", "price = 2").unwrap().iter().map(|one| one.charge(1e6)).collect::<Vec<_>>(), [0.0, 2.0]);
     let error = parse("contract = 'both'\nprice = 1", "contract = 'both'\nprice = 2").unwrap_err();
     assert!(error.contains("links[0].price: link \"b\" gives this contract another"), "{error}");
 }

@@ -26,6 +26,7 @@ pub use evaluate::{evaluate, evaluate_failure, evaluate_pessimistic, moved_share
 pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_problem};
 pub use floor::{Floor, floors, floors_by_capacity};
 pub use greedy::greedy;
+pub use ranking::{allowed_order, may_overtake};
 pub use refine::refine;
 pub use report::{EconomyReport, FORMAT_VERSION, PlanReport, ScenarioReport, Summaries};
 #[cfg(feature = "internals")]

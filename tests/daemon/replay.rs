@@ -101,6 +101,26 @@ fn noise_and_a_burst_move_nothing_and_a_lasting_shift_is_met_within_three_period
 }
 
 #[test]
+fn economy_fills_a_commit_and_lets_a_burst_within_the_free_time_pass() {
+    let replay = |series: &Series| {
+        let site = series.site("objective = 'economy'\nmax_failures = 0");
+        let priced = site.read("evenkeel.toml").replace("[[links]]", "[[links]]\nprice = 1");
+        site.write("evenkeel.toml", priced.replacen("price = 1", "price = 3\ncommit = '4G'", 1));
+        Replayed::of(&site, &[])
+    };
+    let steady = Series::steady(60, 0.05);
+    let calm = replay(&steady);
+    let settled = calm.in_force(steady.time(40));
+    assert!((3e9..4.2e9).contains(&steady.loads(40, settled, &[])[0]), "{settled}");
+    let [robust, default] = ["robust", "default"].map(|policy| calm.summary[policy]["bill"].as_f64().unwrap());
+    assert!(robust < default * 0.7, "{robust} against {default}");
+
+    let mut burst = steady.clone();
+    burst.scale(40..41, |prefix| if exit(settled, prefix, &[]) == 0 { 1.6 } else { 1.0 });
+    assert_eq!(replay(&burst).in_force(steady.time(44)), settled);
+}
+
+#[test]
 fn a_failed_link_lands_on_the_backups_and_is_planned_around_and_shown_in_the_report() {
     let series = Series::steady(14, 0.0);
     let site = series.site("");
@@ -156,17 +176,28 @@ fn two_weeks_of_abilene_are_planned_well_and_calmly_by_an_independent_judge() {
     };
     succeed(Command::new("dpkg-deb").arg("-x").arg(path_from("EVENKEEL_DEB")).arg(path("package")));
     succeed(tool("make_history.py").arg(path_from("EVENKEEL_CORPUS").join("series/abilene.csv.gz")).arg(folder.path()));
-    let mut replay = Command::new(path("package/usr/bin/evenkeel"));
-    replay.args(["replay", "--format", "json", "--config", "balance.toml", "--emit-plans", "plans.jsonl"]);
-    let reported: Value = serde_json::from_str(&succeed(replay.current_dir(&folder))).unwrap();
-    let judged = succeed(tool("judge_history.py").arg(folder.path()).arg("balance").arg(path("plans.jsonl")));
-    let judged: Value = serde_json::from_str(&judged).unwrap();
-    for (key, value) in judged.as_object().unwrap() {
-        assert!((reported["robust"][key].as_f64().unwrap() - value.as_f64().unwrap()).abs() < 1e-6, "{key}");
-    }
-    for (key, most) in
-        [("mean_worst_omega", 0.66), ("at_risk_share", 0.01), ("plans_per_day", 24.0), ("moved_per_day", 0.3)]
-    {
-        assert!(judged[key].as_f64().unwrap() <= most, "{judged:#}");
+    let balance =
+        [("mean_worst_omega", 0.66), ("at_risk_share", 0.01), ("plans_per_day", 24.0), ("moved_per_day", 0.3)];
+    let economy = [("bill", 660.0), ("at_risk_share", 0.02), ("plans_per_day", 24.0), ("moved_per_day", 0.3)];
+    for (objective, bounds) in [("balance", balance), ("economy", economy)] {
+        let mut replay = Command::new(path("package/usr/bin/evenkeel"));
+        replay.args([
+            "replay",
+            "--format",
+            "json",
+            "--config",
+            &format!("{objective}.toml"),
+            "--emit-plans",
+            "plans.jsonl",
+        ]);
+        let reported: Value = serde_json::from_str(&succeed(replay.current_dir(&folder))).unwrap();
+        let judged = succeed(tool("judge_history.py").arg(folder.path()).arg(objective).arg(path("plans.jsonl")));
+        let judged: Value = serde_json::from_str(&judged).unwrap();
+        for (key, value) in judged.as_object().unwrap() {
+            assert!((reported["robust"][key].as_f64().unwrap() - value.as_f64().unwrap()).abs() < 1e-6, "{key}");
+        }
+        for (key, most) in bounds {
+            assert!(judged[key].as_f64().unwrap() <= most, "{objective}: {judged:#}");
+        }
     }
 }

@@ -14,5 +14,6 @@ mod harness;
 mod policy;
 mod publishing;
 mod routers;
+mod spill;
 #[path = "../support/mod.rs"]
 mod support;

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use evenkeel::internals::model::{LinkId, Plan, PrefixEntry, ProblemBuilder};
+use evenkeel::internals::model::{LinkId, ObjectiveName, Plan, PrefixEntry, ProblemBuilder};
 use evenkeel::internals::policy::{Publication, Publisher, check_targets};
+use evenkeel::internals::settings::Settings;
 use evenkeel::internals::solver::{PlanReport, evaluate, floors};
 use serde_json::{Value, json};
 
@@ -33,7 +34,30 @@ async fn each_format_matches_its_golden_files() {
                 insta::assert_snapshot!(format!("{name}-{kind}"), bench.read("out"));
             });
         }
+        let spilling =
+            spilling(bench.settings(&policy(format, "spill", &format!("router = 'edge1'\n{more}"))).unwrap());
+        assert_eq!(check_targets(&spilling), Ok(()));
+        assert_eq!(publish(&Publisher::start(&spilling), sample()).await.error, None);
+        insta::with_settings!({ omit_expression => true, prepend_module_to_snapshot => false }, {
+            insta::assert_snapshot!(format!("{name}-spill"), bench.read("spill"));
+        });
     }
+}
+
+/// Turns spill on, and puts every link in a band of 100 but `transit_a`, which is at 200.
+fn spilling(mut settings: Settings) -> Settings {
+    (settings.planner.objective, settings.planner.spill) = (ObjectiveName::Economy, true);
+    settings.links.iter_mut().for_each(|link| link.local_pref = if &*link.name == "transit_a" { 200 } else { 100 });
+    settings
+}
+
+#[test]
+fn a_template_that_leaves_out_the_spills_is_refused_only_with_spill_on() {
+    let bench = Bench::new();
+    bench.write("mine.j2", "{% for link in links %}{{ link.ranks }}{% endfor %}");
+    let settings = bench.settings(&policy("template", "out", "template = 'mine.j2'")).unwrap();
+    assert_eq!(check_targets(&settings), Ok(()));
+    assert!(check_targets(&spilling(settings)).unwrap_err().contains("it does not write the links' `spills`"));
 }
 
 /// [`plan`] with figures for this much demand on the first `links` links.

@@ -88,6 +88,43 @@ tests:
         exp_samples:
           - {labels: '{alertname="EvenkeelImbalance", instance="a"}', value: 1}
 
+  - name: economy is uneven on purpose, but says when a limit cannot be kept
+    interval: 1m
+    input_series:
+      - *running
+      - {series: 'evenkeel_economy{instance="a"}', values: 1x90}
+      - {series: 'evenkeel_link_actual_utilization{instance="a", link="x"}', values: 0.9x90}
+      - {series: 'evenkeel_link_actual_utilization{instance="a", link="y"}', values: 0.1x90}
+      - {series: 'evenkeel_view_delta{instance="a", view="normal", policy="floor"}', values: 0x90}
+      - {series: 'evenkeel_link_missing_capacity_bps{instance="a", link="x"}', values: 1000000000x90}
+      - {series: 'evenkeel_link_missing_capacity_bps{instance="b", link="x"}', values: 0x90}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 59m, exp_samples: []}
+      - expr: *firing
+        eval_time: 61m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelOverLimit", instance="a"}', value: 1}
+
+  - name: a commit is warned of before it is passed
+    interval: 1m
+    input_series:
+      - *running
+      - {series: 'evenkeel_bill_free_seconds{instance="a", contract="x"}', values: 43800-60x60}
+      - {series: 'evenkeel_bill_projected_bps{instance="a", contract="x"}', values: 12x60}
+      - {series: 'evenkeel_bill_commit_bps{instance="a", contract="x"}', values: 10x60}
+      - {series: 'evenkeel_bill_free_seconds{instance="b", contract="x"}', values: 600x60}
+      - {series: 'evenkeel_bill_projected_bps{instance="b", contract="x"}', values: 9x60}
+      - {series: 'evenkeel_bill_commit_bps{instance="b", contract="x"}', values: 10x60}
+      - {series: 'evenkeel_bill_free_seconds{instance="b", contract="y"}', values: 600x60}
+      - {series: 'evenkeel_bill_projected_bps{instance="b", contract="y"}', values: 9x60}
+      - {series: 'evenkeel_bill_commit_bps{instance="b", contract="y"}', values: 0x60}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 9m, exp_samples: []}
+      - expr: *firing
+        eval_time: 12m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelCommitAtRisk", instance="a", contract="x"}', value: 1}
+
   - name: a link that is drained or out of service is no imbalance, but hides none among the others
     interval: 1m
     input_series:

@@ -19,9 +19,11 @@ pub fn daemon_with_every_metric() -> (Running, Site) {
     let flows = "[demand]\nflow_listen = ['127.0.0.1:0']\nwarm_up = '1s'";
     let series = r#"{"data": {"result": [{"value": [0, "1e9"]}]}}"#;
     let prometheus = serve(|_| response(200, series));
-    let counters =
-        format!("interfaces = [2]\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\n");
-    site.write("evenkeel.toml", site.read("evenkeel.toml").replace("[demand]", flows) + &counters);
+    let counters = format!(
+        "interfaces = [2]\nprice = 0.2\ncommit = 1e9\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\n"
+    );
+    let economy = site.read("evenkeel.toml").replace("[planner]", "[planner]\nobjective = 'economy'");
+    site.write("evenkeel.toml", economy.replace("[demand]", flows) + &counters);
     let daemon = site.run();
     let (exporter, collector) = (UdpSocket::bind("127.0.0.1:0").unwrap(), daemon.address("demand.flow_listen"));
     for name in [

@@ -7,6 +7,7 @@ use crate::shapes::{network, nth_prefix, spread};
 
 #[derive(Clone, Copy)]
 pub struct CommercialShape {
+    #[allow(dead_code, reason = "only the benchmark prints it")]
     pub name: &'static str,
     pub transits: usize,
     pub peers: usize,

@@ -2,11 +2,22 @@
 
 use super::table::{DAY_SECONDS, History, PERIOD_SECONDS};
 
-/// The newest period's share of a forecast, and that of the last day's busiest.
-const NEWEST_SHARE: f64 = 0.08;
-const BUSIEST_SHARE: f64 = 0.03;
-/// How the rest is shared among the recent periods, those of the last day, and all.
-const SHARES: [f64; 3] = [0.4, 0.3, 0.3];
+/// How the weight of a forecast is shared.
+#[derive(Clone, Copy)]
+pub struct ForecastMix {
+    newest: f64,
+    /// The last day's busiest period.
+    busiest: f64,
+    /// How the rest is shared among the recent periods, those of the last day, and all.
+    rest: [f64; 3],
+}
+
+impl ForecastMix {
+    pub const NEXT_HOURS: ForecastMix = ForecastMix { newest: 0.08, busiest: 0.03, rest: [0.4, 0.3, 0.3] };
+    /// For bills, to which every hour of the week counts alike.
+    pub const WHOLE_WEEK: ForecastMix = ForecastMix { newest: 0.03, busiest: 0.005, rest: [0.02, 0.05, 0.93] };
+}
+
 /// A recent period counts for less by a factor of e every so many periods.
 const RECENT_PERIODS: usize = 12;
 /// With fewer periods, there is nothing to check a plan on.
@@ -48,7 +59,7 @@ impl History {
     }
 
     /// About `count` periods of one half, oldest first, whose weights add up to 1. The newest is always the last.
-    pub fn forecast(&self, count: usize, half: PeriodHalf) -> Vec<WeightedPeriod> {
+    pub fn forecast(&self, count: usize, half: PeriodHalf, mix: ForecastMix) -> Vec<WeightedPeriod> {
         let Some(newest) = self.len().checked_sub(1) else { return Vec::new() };
         let periods: Vec<usize> = (0..newest).filter(|period| (newest - period) % 2 == half as usize).collect();
         let busiest = (periods.iter().copied().filter(|&period| self.is_in_last_day(period)))
@@ -57,20 +68,20 @@ impl History {
         // Evenly spaced draws from the likelihoods, so the same history always gives the same forecast.
         let draws = count.saturating_sub(2).max(1) as f64;
         let (mut chosen, mut reached) = (Vec::new(), 0.5_f64);
-        for (&period, likelihood) in periods.iter().zip(self.likelihoods(&periods)) {
+        for (&period, likelihood) in periods.iter().zip(self.likelihoods(&periods, mix)) {
             let drawn = (reached + likelihood * draws).floor() - reached.floor();
             reached += likelihood * draws;
-            let weight = drawn / draws * (1.0 - NEWEST_SHARE - BUSIEST_SHARE)
-                + if Some(period) == busiest { BUSIEST_SHARE } else { 0.0 };
+            let weight = drawn / draws * (1.0 - mix.newest - mix.busiest)
+                + if Some(period) == busiest { mix.busiest } else { 0.0 };
             chosen.extend((weight > 0.0).then_some((period, weight)));
         }
-        chosen.push((newest, NEWEST_SHARE));
+        chosen.push((newest, mix.newest));
         let total: f64 = chosen.iter().map(|(_, weight)| weight).sum();
         chosen.into_iter().map(|(period, weight)| WeightedPeriod { period, weight: (weight / total) as f32 }).collect()
     }
 
     /// How like the traffic to come each of these periods is taken to be. They add up to 1 at most.
-    fn likelihoods(&self, periods: &[usize]) -> Vec<f64> {
+    fn likelihoods(&self, periods: &[usize], mix: ForecastMix) -> Vec<f64> {
         // Where periods are short, each stands for less of the day.
         let length = |period: usize| (self.start(period + 1) - self.start(period)).min(PERIOD_SECONDS);
         let views = |&period: &usize| {
@@ -79,7 +90,7 @@ impl History {
         };
         let views: Vec<[f64; 3]> = periods.iter().map(views).collect();
         let sums = [0, 1, 2].map(|at| views.iter().map(|view| view[at]).sum::<f64>().max(f64::MIN_POSITIVE));
-        views.iter().map(|view| (0..3).map(|at| SHARES[at] * view[at] / sums[at]).sum()).collect()
+        views.iter().map(|view| (0..3).map(|at| mix.rest[at] * view[at] / sums[at]).sum()).collect()
     }
 
     fn is_in_last_day(&self, period: usize) -> bool {

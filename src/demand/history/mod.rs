@@ -5,7 +5,7 @@ mod keeper;
 mod store;
 mod table;
 
-pub use forecast::{PeriodHalf, WeightedPeriod};
+pub use forecast::{ForecastMix, PeriodHalf, WeightedPeriod};
 pub use keeper::{HistoryKeeper, doubted_periods};
 pub use store::stored_periods;
 pub use table::{DAY_SECONDS, History, MAX_PERIODS, MAX_PREFIXES, PERIOD_SECONDS};

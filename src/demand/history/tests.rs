@@ -94,7 +94,8 @@ fn a_forecast_has_the_newest_and_the_busiest_and_its_halves_share_nothing_else()
     let mut history = History::default();
     for period in 0..1000 {
         history.add(time(period), &[], if (800..803).contains(&period) { 2.0 } else { 1.0 });
-        let halves = [PeriodHalf::Even, PeriodHalf::Odd].map(|half| history.forecast(8, half));
+        let halves =
+            [PeriodHalf::Even, PeriodHalf::Odd].map(|half| history.forecast(8, half, super::ForecastMix::NEXT_HOURS));
         for half in &halves {
             assert!(half.len() <= 8 && half.last().unwrap().period == period);
             assert!((half.iter().map(|one| one.weight).sum::<f32>() - 1.0).abs() < 1e-5);

@@ -7,14 +7,17 @@ use super::busy_time::PeakFigures;
 use super::exposure::Exposure;
 use super::health::{Component, components};
 use super::verdict::{Verdict, percent};
+use crate::billing::RunningBill;
 use crate::clock::unix_now;
 use crate::controller::{ControllerView, LinkView, RouteKnowledge};
 use crate::model::{Bps, LinkName};
 use crate::planner::{ByPolicy, Figures, GuessSummary, PolicyLoss, ServiceState};
-use crate::solver::Summaries;
+use crate::solver::{EconomyReport, Shortfall, Summaries};
 use crate::state::PlanSummary;
 
 const RECENT_PLANS: usize = 10;
+/// How many links over their limits get a caveat.
+const SHORTFALLS: usize = 3;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Status {
@@ -33,6 +36,9 @@ pub struct Status {
     pub history: Vec<PlanSummary>,
     pub figures: Option<StatusFigures>,
     pub links: Vec<LinkStatus>,
+    /// This month's, for the links with a price or a commit.
+    #[serde(default)]
+    pub bills: Vec<RunningBill>,
     pub health: Vec<Component>,
 }
 
@@ -68,6 +74,8 @@ pub struct StatusFigures {
     #[serde(default)]
     pub peak: Vec<PeakFigures>,
     pub summary: Summaries,
+    #[serde(default)]
+    pub economy: Option<EconomyReport>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -104,6 +112,7 @@ impl Status {
             policy_loss: scored.policy_losses.clone(),
             peak: PeakFigures::all(scored),
             summary: scored.report.summary,
+            economy: scored.report.economy.clone(),
         });
         let links: Vec<_> = view.links.iter().map(LinkStatus::new).collect();
         Status {
@@ -121,6 +130,7 @@ impl Status {
                 .map(|hold| Held { cause: hold.cause.name().to_owned(), detail: hold.detail.clone() }),
             plan: view.plan.clone(),
             history: view.history.iter().rev().take(RECENT_PLANS).cloned().collect(),
+            bills: view.bills.bills.iter().filter(|bill| bill.is_priced).cloned().collect(),
             health: components(view),
             figures,
             links,
@@ -156,7 +166,17 @@ fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<
         view.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),
         view.counters.reload_error.as_ref().map(|error| format!("The last reload was refused: {error}")),
     ];
-    caveats.into_iter().flatten().collect()
+    let shortfalls = figures.iter().flat_map(|figures| &figures.economy).flat_map(|economy| &economy.short);
+    let obstacles = view.scored.iter().flat_map(|scored| &scored.spill_obstacles).cloned();
+    shortfalls.take(SHORTFALLS).map(what_is_short).chain(obstacles).chain(caveats.into_iter().flatten()).collect()
+}
+
+fn what_is_short(short: &Shortfall) -> String {
+    let when =
+        if short.failed.is_empty() { "no failure".to_owned() } else { format!("{} down", short.failed.join(" and ")) };
+    let [reached, limit] = [short.utilization, short.max_utilization].map(|share| format!("{:.1}%", share * 100.0));
+    let (link, missing) = (&short.link, Bps(short.missing_capacity));
+    format!("With {when}, the plan fills {link} to {reached}, over its limit of {limit}: it is {missing} short.")
 }
 
 impl LinkStatus {

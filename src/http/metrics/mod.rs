@@ -1,5 +1,6 @@
 //! `/metrics`. It is built afresh for each view, so a series vanishes with its link, feed or scenario.
 
+mod economy;
 mod inputs;
 mod links;
 mod planner;

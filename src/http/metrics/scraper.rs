@@ -61,6 +61,7 @@ impl Rendering {
         let own = Exposition::render("evenkeel", |page| {
             planner::add(page, view)?;
             links::add(page, view)?;
+            super::economy::add(page, view)?;
             inputs::add(page, view)
         })?;
         self.view_text = (own + &Exposition::render("process", |page| process::add(page, started_at))?).into();

@@ -19,6 +19,25 @@ export function showTables(status) {
   fill(byId("links"), links(status));
   fill(byId("history"), history(status));
   fill(byId("health"), health(status));
+  byId("month").hidden = status.bills.length === 0;
+  fill(byId("bills"), bills(status));
+}
+
+/** @param {Status} status */
+function bills({ bills }) {
+  const rows = bills.map((bill) => [
+    element("span", {}, bill.contract, " ", muted(bill.links.length > 1 ? bill.links.join(", ") : "")),
+    rate(bill.commit_bps),
+    rate(bill.billed_bps),
+    bill.commit_bps > 0 ? `${(bill.free_seconds / 3600).toFixed(1)} h` : "–",
+    rate(bill.projected_bps),
+    count(Math.round(bill.projected)),
+    count(Math.round(bill.projected_default)),
+  ]);
+  return table(
+    ["Contract", ">Commit", ">Certain", ">Free time left", ">Heading for", ">Projected bill", ">With BGP alone"],
+    rows,
+  );
 }
 
 /**

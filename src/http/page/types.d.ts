@@ -70,6 +70,7 @@ type Status = {
   history: Plan[];
   figures: StatusFigures | null;
   links: LinkStatus[];
+  bills: RunningBill[];
   health: Component[];
 };
 
@@ -124,3 +125,14 @@ type Explanation = Answer & {
   ranking: string[];
   fallbacks: { route: string; links: string[] }[];
 };
+
+interface RunningBill {
+  contract: string;
+  links: string[];
+  commit_bps: number;
+  billed_bps: number;
+  free_seconds: number;
+  projected_bps: number;
+  projected: number;
+  projected_default: number;
+}

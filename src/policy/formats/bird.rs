@@ -45,14 +45,17 @@ impl BirdPolicy<'_> {
         writeln!(f, "  if bgp_large_community ~ [({ours}, *)] then bgp_large_community.delete([({ours}, *)]);")?;
         // Neither a set of both families nor, before 2.0.11, an empty one is legal.
         for (family, net_type) in Family::ALL.into_iter().zip(["NET_IP4", "NET_IP6"]) {
-            let ranks: Vec<_> = link.ranks.iter().filter(|rank| !rank.prefixes(family).is_empty()).collect();
+            let in_band = format!("bgp_local_pref = {} && ", link.local_pref);
+            let spills = link.spills.iter().map(|rank| (rank, in_band.as_str()));
+            let mut ranks: Vec<_> = spills.chain(link.ranks.iter().map(|rank| (rank, ""))).collect();
+            ranks.retain(|(rank, _)| !rank.prefixes(family).is_empty());
             if ranks.is_empty() {
                 continue;
             }
             writeln!(f, "  if net.type = {net_type} && (65535, 0) !~ bgp_community then {{")?;
-            for rank in ranks {
+            for (rank, condition) in ranks {
                 let prefixes: Vec<_> = rank.prefixes(family).iter().map(ToString::to_string).collect();
-                writeln!(f, "    if net ~ [\n      {}\n    ] then {{", prefixes.join(",\n      "))?;
+                writeln!(f, "    if {condition}net ~ [\n      {}\n    ] then {{", prefixes.join(",\n      "))?;
                 writeln!(f, "      bgp_local_pref = bgp_local_pref + {};", rank.addition)?;
                 writeln!(f, "      bgp_large_community.add(({ours}, {}));\n    }}", rank.addition)?;
             }

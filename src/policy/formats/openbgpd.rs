@@ -3,6 +3,7 @@
 //! A rule cannot ask for the absence of a community. So ranked routes are first tagged, graceful-shutdown routes lose
 //! the tag again, and the tags that remain become preference.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display, Formatter};
 
 use super::NOTICE;
@@ -23,8 +24,8 @@ impl Display for OpenbgpdPolicy<'_> {
         // An unknown neighbour fails the whole configuration, so a neutral policy names none.
         for link in links {
             let neighbors: Vec<_> = link.neighbors.iter().map(ToString::to_string).collect();
-            for rank in link.ranks.iter().filter(|rank| !(rank.ipv4.is_empty() && rank.ipv6.is_empty())) {
-                let set = format!("prefix-set \"evenkeel-{}-rank{}\"", link.name, rank.rank);
+            for rank in link.spills.iter().chain(&link.ranks).filter(|rank| !rank.is_empty()) {
+                let set = format!("prefix-set \"evenkeel-{}-{}\"", link.name, rank.name);
                 writeln!(f, "\n{set} {{")?;
                 rank.ipv4.iter().chain(&rank.ipv6).try_for_each(|prefix| writeln!(f, "\t{prefix}"))?;
                 writeln!(
@@ -36,8 +37,10 @@ impl Display for OpenbgpdPolicy<'_> {
             }
         }
         writeln!(f, "\nmatch from ebgp community GRACEFUL_SHUTDOWN set large-community delete {community}:*")?;
-        for rank in links.iter().take(1).flat_map(|link| &link.ranks) {
-            writeln!(f, "match from ebgp large-community {} set localpref +{}", rank.community, rank.addition)?;
+        // Nor can a rule ask for a preference, so a spill is added to whatever the route has. It then comes out exactly.
+        let ranks = links.iter().flat_map(|link| link.spills.iter().chain(&link.ranks));
+        for addition in ranks.map(|rank| rank.addition).collect::<BTreeSet<_>>().into_iter().rev() {
+            writeln!(f, "match from ebgp large-community {community}:{addition} set localpref +{addition}")?;
         }
         Ok(())
     }

@@ -51,7 +51,7 @@ impl Template {
     }
 
     pub fn render(&self, layout: &Layout, router: Option<&str>) -> Result<Vec<u8>, String> {
-        let ranks = layout.links.iter().flat_map(|link| &link.ranks);
+        let ranks = layout.links.iter().flat_map(|link| link.ranks.iter().chain(&link.spills));
         let entries: usize = ranks.map(|rank| rank.ipv4.len() + rank.ipv6.len()).sum();
         let engine = environment(BASE_FUEL + FUEL_PER_ENTRY * entries as u64).map_err(describe)?;
         let template = engine.template_from_named_str(&self.name, &self.source).map_err(describe)?;

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use super::as_path::AsPath;
 use crate::model::Family;
-use crate::settings::Community;
+use crate::settings::{Community, LinkSettings};
 use crate::wire::Cursor;
 
 pub const ORIGIN: u8 = 1;
@@ -27,8 +27,8 @@ const EXTENDED_LENGTH: u8 = 0x10;
 
 const GRACEFUL_SHUTDOWN: [u8; 4] = [0xff, 0xff, 0, 0];
 
-/// No ranking is longer, so a greater number in our community is not ours.
-const MAX_ADDITION: u8 = 16;
+/// No ranking is longer.
+const MAX_RANKS: u32 = 16;
 
 /// All that is kept of a route.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -42,7 +42,7 @@ pub struct Path {
     pub as_hops: u16,
     pub origin: u8,
     /// What our community says was added to local preference; `None` before import policy.
-    pub addition: Option<u8>,
+    pub addition: Option<u32>,
     pub graceful_shutdown: bool,
     /// Learned over iBGP.
     pub internal: bool,
@@ -59,7 +59,7 @@ impl Path {
 
     /// Local preference with our own addition taken out.
     pub fn unaided_local_pref(&self) -> Option<u32> {
-        Some(self.local_pref?.saturating_sub(self.addition.unwrap_or(0).into()))
+        Some(self.local_pref?.saturating_sub(self.addition.unwrap_or(0)))
     }
 }
 
@@ -78,7 +78,26 @@ pub struct Sender<'a> {
     pub own_asns: &'a [u32],
     /// The routes include those that the router ignores for having been through its own AS, and these are to go.
     pub drops_loops: bool,
-    pub community: Community,
+    pub community: OwnCommunity,
+}
+
+/// The large communities that our policies can set.
+#[derive(Clone, Copy)]
+pub struct OwnCommunity {
+    first_parts: Community,
+    /// A greater third part is not ours.
+    max_addition: u32,
+}
+
+impl OwnCommunity {
+    /// It allows for spill even when that is off, since routers may still hold a policy from when it was on.
+    pub fn new(first_parts: Community, links: &[LinkSettings]) -> OwnCommunity {
+        let bands = || links.iter().map(|link| link.local_pref);
+        OwnCommunity {
+            first_parts,
+            max_addition: MAX_RANKS + (bands().max().unwrap_or(0) - bands().min().unwrap_or(0)),
+        }
+    }
 }
 
 impl Sender<'_> {
@@ -202,9 +221,9 @@ fn check_flags(code: u8, flags: u8, sender: &Sender) -> Result<(), &'static str>
     if flags & (OPTIONAL | TRANSITIVE) == expected { Ok(()) } else { Err("an attribute has the wrong flags") }
 }
 
-fn addition(mut tag: Cursor<'_>, ours: Community) -> Option<u8> {
-    let is_ours = tag.u32()? == ours.asn && tag.u32()? == ours.function;
-    u8::try_from(tag.u32()?).ok().filter(|&addition| is_ours && addition <= MAX_ADDITION)
+fn addition(mut tag: Cursor<'_>, ours: OwnCommunity) -> Option<u32> {
+    let is_ours = tag.u32()? == ours.first_parts.asn && tag.u32()? == ours.first_parts.function;
+    tag.u32().filter(|&addition| is_ours && addition <= ours.max_addition)
 }
 
 impl Path {

@@ -9,7 +9,7 @@ mod nlri;
 mod open;
 mod update;
 
-pub use attributes::{Attributes, Path, Sender};
+pub use attributes::{Attributes, OwnCommunity, Path, Sender};
 pub use nlri::{Nlri, PathIds, read_prefix};
 pub use open::Open;
 pub use update::Update;

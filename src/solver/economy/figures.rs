@@ -32,11 +32,10 @@ impl EconomyFigures {
             spill += entry.demand * scale.of_ranking(&entry, ranking);
             detour += entry.demand * f64::from(plan.first_choice(id, &entry) != entry.default.first().copied());
         }
-        let (contracts, normal) = (problem.network().contracts(), &evaluation.outcomes[0].loads);
         EconomyFigures {
             excess: in_three_views(&excesses) / total,
             spill: spill / total,
-            cost: contracts.iter().fold(0.0, |sum, contract| sum + contract.charge(contract.load(normal))),
+            cost: problem.network().cost(&evaluation.outcomes[0].loads),
             detour: detour / total,
         }
     }

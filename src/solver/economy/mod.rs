@@ -16,6 +16,7 @@ mod weights;
 use rayon::prelude::*;
 
 pub use figures::{EconomyFigures, Shortfall, excess_in, shortfalls};
+pub use spill::{SpillScale, scenario_weight};
 
 use super::revise::Revision;
 use super::search::{Search, Space};
@@ -23,7 +24,6 @@ use super::{Calm, evaluate, moved_share};
 use crate::model::{Plan, Problem};
 use draft::{EconomyDraft, SearchBounds};
 use market::Market;
-use spill::SpillScale;
 use standing::PlanStanding;
 use weights::{Purpose, TermWeights};
 

@@ -8,10 +8,12 @@ use super::bench::{Rebooking, TestBench};
 use super::movers::Mover;
 use super::objective::SampledObjective;
 use crate::model::{LinkId, Plan, Ranking};
-use crate::solver::ranking::{full_order, stated};
+use crate::solver::ranking::{allowed_order, full_order, may_overtake, stated};
 
 /// How often each mover has its turn. More turns would mostly fit noise.
 const SWEEPS: usize = 2;
+/// Under the economy objective, a mover often has to wait until others have made room.
+const ECONOMY_SWEEPS: usize = 4;
 /// How many links are considered for a rank, and how many rankings of each kind are then tried.
 const LINKS_FOR_EACH_RANK: usize = 2;
 const TRIES: usize = 2;
@@ -96,7 +98,8 @@ impl<'a> Descent<'a> {
     }
 
     pub fn run(mut self) -> DescentEnd {
-        for _ in 0..SWEEPS {
+        let is_economy = self.bench.problem.network().objective.is_economy();
+        for _ in 0..if is_economy { ECONOMY_SWEEPS } else { SWEEPS } {
             let mut changed = false;
             for position in 0..self.rankings.len() {
                 changed |= self.bench.work < self.rules.max_work && self.improve(position);
@@ -146,7 +149,9 @@ impl<'a> Descent<'a> {
         let has_groups = lattice.regular < problem.scenarios().len();
         let ranks = (lattice.depth + 1 + usize::from(has_groups)).min(self.rules.max_ranks).min(order.len());
         let mut alternatives = vec![Ranking::new(), in_force.into()];
-        let mut offer = |order| {
+        let may_spill = problem.network().objective.may_spill();
+        let mut offer = |order: Ranking| {
+            let order = if may_spill { allowed_order(problem, &mover.entry, &order) } else { order };
             let ranking = stated(problem, mover.id, order, ranks.max(current.len()));
             alternatives.extend(ranking.map(|(_, ranking)| ranking));
         };
@@ -168,11 +173,20 @@ impl<'a> Descent<'a> {
         alternatives
     }
 
-    /// The positions of the few later links of the same tier that look cheaper at `rank` than the one that is there.
+    /// The positions of the few later links that may take `rank` and look cheaper there than the one that has it.
     fn cheap_looking(&self, mover: &Mover<'_>, order: &[LinkId], rank: usize) -> impl Iterator<Item = usize> + use<> {
-        let (scenarios, lattice, tier_at) = (self.bench.problem.scenarios(), self.bench.lattice, mover.entry.tier_at);
-        let in_tier = (rank..order.len()).take_while(|&other| tier_at[other] == tier_at[rank]);
-        let mut looks: SmallVec<[(f64, usize); 16]> = in_tier.map(|other| (0.0, other)).collect();
+        let (problem, lattice, entry) = (self.bench.problem, self.bench.lattice, &mover.entry);
+        let scenarios = problem.scenarios();
+        let tier = |link: &LinkId| entry.default.iter().position(|other| other == link).map(|at| entry.tier_at[at]);
+        let best_tier = order[rank..].iter().map(tier).min();
+        let may_take =
+            |&at: &usize| at == rank || Some(tier(&order[at])) == best_tier || may_overtake(problem, entry, order[at]);
+        let own_cost = |at: usize| {
+            let ranking: Ranking = order[..rank].iter().chain([&order[at]]).copied().collect();
+            self.rules.objective.ranking_cost(mover.id, &ranking, mover.expected_share)
+        };
+        let mut looks: SmallVec<[(f64, usize); 16]> =
+            (rank..order.len()).filter(may_take).map(|at| (own_cost(at), at)).collect();
         for followers in &mover.followers {
             // The bookings that this rank decides.
             lattice.trace(

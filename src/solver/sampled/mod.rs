@@ -4,11 +4,13 @@
 
 mod bench;
 mod descent;
+mod economy;
 mod loads;
 mod movers;
 mod objective;
 mod samples;
 
+pub use economy::ExpectedEconomy;
 pub use loads::SampledLoads;
 pub use objective::{ALARMING_OMEGA, ExpectedBalance, SampledObjective};
 pub use samples::DemandSamples;
@@ -22,10 +24,13 @@ use bench::TestBench;
 use descent::{ChangePrices, Descent, DescentRules};
 use movers::{Mover, movers};
 
-/// As shares of the objective's scale: moving 1% of the traffic must gain 0.2%.
-const PRICES: ChangePrices = ChangePrices { all_moved: 0.2, one_ranking: 2e-4, one_slot: 1e-6 };
+/// As shares of the objective's scale.
+const RANKING_PRICE: f64 = 2e-4;
+const SLOT_PRICE: f64 = 1e-6;
 /// A first plan has nothing to stay close to.
-const FIRST_PLAN_PRICES: ChangePrices = ChangePrices { all_moved: 0.0, one_ranking: 1e-5, ..PRICES };
+const FIRST_PLAN_PRICES: ChangePrices = ChangePrices { all_moved: 0.0, one_ranking: 1e-5, one_slot: SLOT_PRICE };
+/// The economy objective's search on one demand takes this busiest share of the forecast.
+const BUSY_SHARE: f32 = 0.1;
 /// With more prefixes to try than this, each change is a smaller part of the plan and costs less.
 const FEW_MOVERS: usize = 200;
 /// A worst ω above this in the newest sample is a threat. That sample then gets this share of the forecast.
@@ -135,7 +140,9 @@ impl SampledSearch<'_> {
     }
 
     fn expected_problem(&self) -> Option<Problem> {
-        self.forecast.to_fit.expected_problem(self.problem).ok()
+        let samples = &self.forecast.to_fit;
+        let busy = self.problem.network().objective.is_economy().then(|| samples.busiest(BUSY_SHARE));
+        busy.as_ref().unwrap_or(samples).expected_problem(self.problem).ok()
     }
 
     fn max_ranks(&self) -> usize {
@@ -183,14 +190,20 @@ impl<'a> Fitting<'a> {
             .run()
     }
 
-    /// On a large network a descent gets to few prefixes, so the search on one demand competes with it.
+    /// On a large network a descent gets to few prefixes, so the search on one demand competes with it. It
+    /// also does for a change under the economy objective, where single moves get stuck at the links' limits.
     fn best_step(&self, min_gain: f64, max_moved_share: f64) -> Plan {
         let SampledSearch { problem, forecast, search, .. } = *self.task;
-        let end = self.descend(PRICES, max_moved_share);
-        let Some(expected) = end.cut_short.then(|| self.task.expected_problem()).flatten() else { return end.plan };
+        let all_moved = self.task.objective.move_price();
+        let end =
+            self.descend(ChangePrices { all_moved, one_ranking: RANKING_PRICE, one_slot: SLOT_PRICE }, max_moved_share);
+        let may_be_stuck = || problem.network().objective.is_economy() && self.gains(&end.plan, min_gain);
+        let Some(expected) = (end.cut_short || may_be_stuck()).then(|| self.task.expected_problem()).flatten() else {
+            return end.plan;
+        };
         let rival = revise(&expected, self.start, search, &Calm { min_gain, max_moved_share }).plan;
         let moved = |plan| moved_share(problem, self.start, plan);
-        let priced = |plan| self.cost(plan, &forecast.to_fit) + moved(plan) * PRICES.all_moved * self.scale;
+        let priced = |plan| self.cost(plan, &forecast.to_fit) + moved(plan) * all_moved * self.scale;
         if moved(&rival) <= max_moved_share && priced(&rival) < priced(&end.plan) { rival } else { end.plan }
     }
 

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::samples::DemandSamples;
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, PrefixId, Problem};
 use crate::solver::lattice::Lattice;
-use crate::solver::ranking::has_choice;
+use crate::solver::ranking::may_rank;
 
 /// The most prefixes that are tried, beside those that are steered already.
 const MOST_MOVERS: usize = 6000;
@@ -51,7 +51,7 @@ pub fn movers<'a>(
     });
 
     let largest_first = |a: &PrefixId, b: &PrefixId| reaching[b.index()].total_cmp(&reaching[a.index()]).then(a.cmp(b));
-    let is_rival = |id: &PrefixId| reaching[id.index()] > 0.0 && has_choice(&problem.entry(*id));
+    let is_rival = |id: &PrefixId| reaching[id.index()] > 0.0 && may_rank(problem, &problem.entry(*id));
     let mut chosen: Vec<PrefixId> = (0..expected.len() as u32).map(PrefixId).filter(is_rival).collect();
     if chosen.len() > MOST_MOVERS {
         chosen.select_nth_unstable_by(MOST_MOVERS, largest_first);

@@ -3,6 +3,7 @@
 use super::loads::{SampledLoads, SeriesGrid, greater};
 use super::samples::dot;
 use crate::model::{LinkId, PrefixId};
+use crate::solver::economy::scenario_weight;
 
 /// The weight of the worst ω, which has a weight of 1 in the plain score. It is what operators watch.
 const WORST_OMEGA_WEIGHT: f32 = 6.0;
@@ -22,6 +23,11 @@ pub trait SampledObjective {
 
     /// What `min_gain` and the price of a change are shares of.
     fn scale(&self, loads: &SampledLoads<'_>, weights: &[f32]) -> f64;
+
+    /// What it costs to give all traffic another first choice, as a share of the scale.
+    fn move_price(&self) -> f64 {
+        0.2
+    }
 
     /// What a ranking costs whatever the loads, when its prefix has this share of the expected demand.
     fn ranking_cost(&self, _prefix: PrefixId, _ranking: &[LinkId], _share: f64) -> f64 {
@@ -51,11 +57,6 @@ impl WorstTerms {
     }
 }
 
-/// The weight of a scenario's δ and ω in the views "no failure" and "mean".
-fn scenario_weight(scenario: usize, scenarios: usize) -> f32 {
-    1.0 / scenarios as f32 + f32::from(scenario == 0)
-}
-
 /// How fast the cost rises with the worst ω.
 fn worst_omega_slope(omega: f32) -> f32 {
     WORST_OMEGA_WEIGHT + if omega > ALARMING_OMEGA { ALARM_WEIGHT } else { 0.0 }
@@ -71,7 +72,7 @@ impl SampledObjective for ExpectedBalance {
         let mut total = f64::from(dot(weights, &costs));
         for scenario in 0..scenarios {
             let [high, low] = [loads.highest(scenario), loads.lowest(scenario)].map(|series| dot(weights, series));
-            total += f64::from(scenario_weight(scenario, scenarios) * (2.0 * high - low));
+            total += f64::from(scenario_weight(scenario, scenarios) as f32 * (2.0 * high - low));
         }
         total
     }
@@ -82,7 +83,7 @@ impl SampledObjective for ExpectedBalance {
         let (mut on_highest, mut on_lowest) = (weights.to_vec(), weights.to_vec());
         for scenario in 0..scenarios {
             let (highest, lowest) = (loads.highest(scenario), loads.lowest(scenario));
-            let own = scenario_weight(scenario, scenarios);
+            let own = scenario_weight(scenario, scenarios) as f32;
             for (sample, &weight) in weights.iter().enumerate() {
                 let (mut on_omega, mut on_delta) = (own, own);
                 // Of several scenarios that are equally bad, the first takes the slope.

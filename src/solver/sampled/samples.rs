@@ -45,6 +45,27 @@ impl DemandSamples<'_> {
         builder.finish()
     }
 
+    /// The same samples, with weight only on the busiest, which together have about this share of it.
+    pub fn busiest(&self, share: f32) -> Self {
+        let totals = self.totals();
+        let mut order = Vec::from_iter(0..self.count());
+        order.sort_by(|&a, &b| totals[b].total_cmp(&totals[a]));
+        let (mut weights, mut left) = (vec![0.0; self.count()], share);
+        for sample in order {
+            let taken = self.weights[sample].min(left);
+            (weights[sample], left) = (taken / share, left - taken);
+        }
+        DemandSamples { weights, ..self.clone() }
+    }
+
+    /// The series of all demand.
+    pub fn totals(&self) -> Vec<f32> {
+        let mut totals = vec![0.0; self.count()];
+        add_scaled(&mut totals, &self.tail_factors, self.tail.iter().copied().map(f64::from).sum::<f64>() as f32);
+        self.own.values().for_each(|series| add_scaled(&mut totals, series, 1.0));
+        totals
+    }
+
     /// Adds one prefix's demand to a series.
     pub fn add_demand(&self, id: PrefixId, series: &mut [f32]) {
         add_scaled(series, &self.tail_factors, self.tail[id.index()]);

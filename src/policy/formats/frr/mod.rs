@@ -45,6 +45,8 @@ struct Config {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct PrefixList {
     rank: usize,
+    /// For a spill, its addition.
+    spill: Option<u32>,
     link: String,
     family: Family,
 }
@@ -75,7 +77,8 @@ impl PrefixList {
     }
 
     fn name(&self) -> String {
-        format!("evenkeel-{}-rank{}-{}", self.link, self.rank, self.family.name())
+        let spill = self.spill.map(|addition| format!("plus{addition}")).unwrap_or_default();
+        format!("evenkeel-{}-rank{}{spill}-{}", self.link, self.rank, self.family.name())
     }
 
     /// The reverse of [`PrefixList::name`]. Any other list is the operator's.
@@ -83,7 +86,10 @@ impl PrefixList {
         let (rest, family) = name.strip_prefix("evenkeel-")?.rsplit_once('-')?;
         let (link, rank) = rest.rsplit_once("-rank")?;
         let family = Family::ALL.into_iter().find(|known| known.name() == family)?;
-        Some(PrefixList { rank: rank.parse().ok()?, link: link.to_owned(), family }).filter(|list| list.name() == name)
+        let (rank, spill) =
+            rank.split_once("plus").map_or((rank, None), |(rank, addition)| (rank, addition.parse().ok()));
+        Some(PrefixList { rank: rank.parse().ok()?, spill, link: link.to_owned(), family })
+            .filter(|list| list.name() == name)
     }
 }
 
@@ -140,9 +146,24 @@ impl Config {
         }
         // A renamed link shares its successor's lists, since FRR is slow to load them.
         let lists_of = link.successor.unwrap_or(link.name);
-        for (rank, hundreds) in link.ranks.iter().zip(1..) {
+        // The spills come first, so that a prefix's new first choice is never hidden by the rank that it is leaving.
+        for (rank, hundreds) in link.spills.iter().zip(1..) {
             for (family, version) in Family::ALL.into_iter().zip([4, 6]) {
-                let list = PrefixList { rank: rank.rank, link: lists_of.to_owned(), family };
+                let list =
+                    PrefixList { rank: rank.rank, spill: Some(rank.addition), link: lists_of.to_owned(), family };
+                let lines = vec![
+                    list.condition(),
+                    format!("match local-preference {}", link.local_pref),
+                    format!("set large-community {} additive", rank.community),
+                    format!("set local-preference {}", link.local_pref + rank.addition),
+                ];
+                clause(hundreds * 100 + version, lines);
+                self.lists.insert(list, numbered_rules(rank.prefixes(family)));
+            }
+        }
+        for (rank, hundreds) in link.ranks.iter().zip(link.spills.len() as u32 + 1..) {
+            for (family, version) in Family::ALL.into_iter().zip([4, 6]) {
+                let list = PrefixList { rank: rank.rank, spill: None, link: lists_of.to_owned(), family };
                 let tag = format!("set large-community {} additive", rank.community);
                 if link.local_pref == 0 {
                     // Newer FRR adds to its default of 100 where the preference is 0, so there it is assigned.

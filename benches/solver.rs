@@ -1,6 +1,6 @@
 //! The solver's quality, speed and memory: `cargo bench --bench solver [-- PART...]`.
 //!
-//! The parts are `table3`, `shapes`, `calm`, `economy`, `scaling` and `memory`. With none named, all run.
+//! The parts are `table3`, `shapes`, `calm`, `economy`, `ties`, `scaling` and `memory`. With none named, all run.
 
 #![allow(clippy::unwrap_used, clippy::expect_used)]
 
@@ -12,10 +12,13 @@ mod shapes;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use evenkeel::internals::model::{Plan, Problem, Summary};
+use evenkeel::internals::model::{
+    LinkId, Plan, PrefixEntry, Problem, ProblemBuilder, Summary, TieMark, TiedRouter, TrafficShare,
+};
 use evenkeel::internals::settings::PlannerSettings;
 use evenkeel::internals::solver::{
-    Calm, EconomyFigures, Search, evaluate, floors, greedy, moved_share, refine, revise, write_problem,
+    Calm, EconomyFigures, Search, evaluate, evaluate_pessimistic, floors, greedy, guessed_demand, moved_share, refine,
+    revise, write_problem,
 };
 use rustix::time::{ClockId, clock_gettime};
 use shapes::{EDGE, PAPER, Shape, with_noise};
@@ -27,11 +30,12 @@ const SEEDS: u64 = 5;
 
 fn main() {
     let asked: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 7] = [
         ("table3", table3),
         ("shapes", shapes),
         ("calm", calm),
         ("economy", economy),
+        ("ties", ties),
         ("scaling", scaling),
         ("memory", memory),
     ];
@@ -137,6 +141,38 @@ fn economy() {
         print!("| {:.3} → {:.3} | {:.3} ", default.excess, planned.excess, planned.spill);
         print!("| {:+.0}% | {:.2} ", 100.0 * (planned.cost / default.cost - 1.0), planned.detour);
         println!("| {:.1} | {:.1} |", time.wall, time.cpu);
+    }
+}
+
+/// The same problem with all the routes of each tier tied, between routers of unknown share.
+fn with_ties(problem: &Problem) -> Problem {
+    let routers = &problem.network().risk_groups;
+    let mark = |(&link, &level): (&LinkId, &u8)| {
+        let number = routers.iter().position(|router| router.links.contains(link)).unwrap_or(0) as u8;
+        let router = TiedRouter { number, share: TrafficShare::new(0.1), ..TiedRouter::default() };
+        TieMark { level, neighbor_as: link.0, router, ..TieMark::default() }
+    };
+    let mut builder = ProblemBuilder::new(problem.network().clone()).unwrap();
+    for (_, entry) in problem.entries() {
+        let ties: Vec<TieMark> = entry.default.iter().zip(entry.tier_at).map(mark).collect();
+        builder.push(PrefixEntry { ties: &ties, ..entry }).unwrap();
+    }
+    builder.finish().unwrap()
+}
+
+/// The CPU seconds that scoring BGP's default takes.
+fn ties() {
+    header(&["Shape", "Prefixes", "No ties", "All tied", "Guessed demand", "Pessimistic"]);
+    for shape in EDGE {
+        let (plain, plan) = (shape.generate(1), Plan::default());
+        let tied = with_ties(&plain);
+        let [untied, likely] = [&plain, &tied].map(|problem| timed(|| evaluate(problem, &plan)).1.cpu);
+        let guessed = timed(|| guessed_demand(&tied, &plan)).1.cpu;
+        let pessimistic = timed(|| evaluate_pessimistic(&tied, &plan)).1.cpu;
+        println!(
+            "| {} | {} | {untied:.2} | {likely:.2} | {guessed:.2} | {pessimistic:.2} |",
+            shape.name, shape.prefixes
+        );
     }
 }
 

@@ -61,6 +61,13 @@ pub struct TiedRouter {
     pub multipath_is_guess: bool,
 }
 
+impl TiedRouter {
+    /// Whether nothing about it can be a guess.
+    pub fn is_stated(&self) -> bool {
+        self.share_source == ShareSource::Settings && !self.multipath_is_guess
+    }
+}
+
 /// What decides a tie, for one link's route to one prefix.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TieMark {

@@ -130,6 +130,22 @@ fn each_router_is_a_risk_group_and_may_reuse_a_neighbor_address() {
 }
 
 #[test]
+fn traffic_shares_are_shares_of_one_whole() {
+    let parse = |shares: &[&str]| {
+        let router = |(n, share)| format!("[[routes.routers]]\nname = 'r{n}'\ntraffic_share = {share}\n");
+        let routers: String = shares.iter().enumerate().map(router).collect();
+        let link = "[[links]]\nname = 'a'\ncapacity = '1G'\nneighbors = '192.0.2.1'";
+        let text = format!("[routes]\nmrt = 'x'\n[demand]\nfiles = 'y'\n{routers}{link}");
+        Settings::parse(&text, "/".as_ref()).map_err(|error| error.to_string())
+    };
+    assert!(parse(&["0.34", "0.34", "0.34"]).is_ok() && parse(&["1", "0"]).is_ok());
+    for (shares, fault) in [(["70", "30"], "like 0.7"), (["0.5", "-0.1"], "like 0.7"), (["0.7", "0.7"], "to 1.40")] {
+        let error = parse(&shares).unwrap_err();
+        assert!(error.contains("traffic_share") && error.contains(fault), "{error}");
+    }
+}
+
+#[test]
 fn links_on_one_contract_share_its_price_and_commit() {
     let parse = |on_a: &str, on_b: &str| {
         let text = SMALLEST.replace("\"100G\"", &format!("1e11\n{on_a}")).replace("1e10", &format!("1e10\n{on_b}"));

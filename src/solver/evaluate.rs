@@ -17,8 +17,12 @@ pub fn evaluate_pessimistic(problem: &Problem, plan: &Plan) -> Evaluation {
     let mut ledger = LoadLedger::new(problem);
     let width = problem.links().len() + 1;
     for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-        let cases = SplitCases { problem, lattice: &ledger.lattice, plan, id };
-        cases.book(|portion| portion.most, booking_into(&mut ledger.rows, width, entry.demand));
+        if problem.may_split(id) {
+            let cases = SplitCases { problem, lattice: &ledger.lattice, plan, id };
+            cases.book(|portion| portion.most, booking_into(&mut ledger.rows, width, entry.demand));
+        } else {
+            ledger.add_prefix(plan, id, entry.demand);
+        }
     }
     ledger.finish()
 }

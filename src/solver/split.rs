@@ -92,7 +92,8 @@ pub fn guessed_demand(problem: &Problem, plan: &Plan) -> GuessedDemand {
         return guessed;
     }
     let lattice = &Lattice::new(problem);
-    for (id, entry) in problem.entries().filter(|(id, entry)| entry.demand > 0.0 && problem.may_split(*id)) {
+    let may_guess = |id| problem.chain(id).flat_map(|id| problem.entry(id).ties).any(|mark| !mark.router.is_stated());
+    for (id, entry) in problem.entries().filter(|&(id, entry)| entry.demand > 0.0 && may_guess(id)) {
         let mut is_guess = false;
         SplitCases { problem, lattice, plan, id }.each_division(|division| {
             for portion in division.iter().filter(|portion| portion.most > 0.0) {

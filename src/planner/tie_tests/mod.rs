@@ -4,11 +4,15 @@ mod border;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Instant;
 
 use fastrand::Rng;
 
 use super::*;
 use crate::model::{LinkName, LinkSet, Rankings};
+use crate::routes::Routes;
+use crate::routes::encode::{Route, Speaker, table_dump};
+use crate::settings::Settings;
 use crate::solver::{evaluate_pessimistic, guessed_demand};
 use border::{TestBorder, nth_prefix};
 
@@ -121,6 +125,32 @@ fn flows_overrule_settings_that_are_wrong() {
 fn one_router_with_links_to_different_ases_has_no_ties() {
     let border = TestBorder::even(&[(0, 1), (0, 2), (0, 3)], &[(1.0, "off")], &[5.0; 4]);
     assert!(!border.posed("", &Rankings::new()).problem.has_ties());
+}
+
+#[test]
+fn links_that_name_no_router_tie_by_their_feeds_and_shut_down_routes_stay_tied() {
+    let link = |n| format!("[[links]]\nname = 'l{n}'\ncapacity = 100\nneighbors = '192.0.2.{n}'\n");
+    let text = format!("routes.mrt = 'x'\ndemand.files = 'y'\n{}{}", link(1), link(2));
+    let settings = Arc::new(Settings::parse(&text, "/".as_ref()).unwrap());
+    let (folder, graceful_shutdown) = (tempfile::tempdir().unwrap(), 0xffff_0000);
+    let dumps = [1, 2].map(|n: u8| {
+        let route = Route { as_path: vec![n.into()], ..Route::default() };
+        let shut_down = Route { communities: vec![graceful_shutdown], ..route.clone() };
+        let table = [(nth_prefix(0), vec![(0, route)]), (nth_prefix(1), vec![(0, shut_down)])];
+        let (path, neighbor) = (folder.path().join(n.to_string()), Speaker::new([192, 0, 2, n].into(), n.into()));
+        std::fs::write(&path, table_dump([10, 0, 0, n].into(), 1, &[neighbor], table)).unwrap();
+        path
+    });
+    let routes = Routes::new(&settings);
+    routes.load_dumps(&dumps).unwrap();
+    let rates = [(nth_prefix(0), 1.0), (nth_prefix(1), 2.0)];
+    let inputs = Arc::new(RoutesAndDemand::new(routes.snapshot(Instant::now()), &rates, 0.0));
+    let posed = PosedProblem::new(settings, inputs.clone(), inputs.routes.links(), &Rankings::new()).unwrap();
+    let rankings = rates.into_iter().map(|(prefix, _)| (prefix, vec!["l1".into(), "l2".into()])).collect();
+    let guessed =
+        ScoredPlan::new(Arc::new(posed), Arc::new(rankings)).guesses.map(|guess| guess.clone().unwrap().summary);
+    assert_eq!((guessed.default.demand_bps, guessed.robust.demand_bps), (3.0, 2.0));
+    assert!(guessed.default.advice().contains("10.0.0.1, 10.0.0.2"), "{}", guessed.default.advice());
 }
 
 #[test]

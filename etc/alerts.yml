@@ -195,6 +195,18 @@ groups:
             {{ $value | humanizePercentage }} of its capacity.
           runbook: docs/alerts.md#evenkeelbusytimewouldoverload
 
+      # Where the likely figure is an overload too, the alerts above say so.
+      - alert: EvenkeelTiesMayOverload
+        expr: |
+          max without (failures) (evenkeel_pessimistic_omega > 1 unless evenkeel_actual_worst_omega > 1)
+          unless ignoring (failures) evenkeel:would_overload{failures="1"}
+          unless evenkeel:overloaded
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Unsettled ties may put a link at {{ $value | humanizePercentage }} of its capacity.'
+          runbook: docs/alerts.md#evenkeeltiesmayoverload
+
       - alert: EvenkeelSingleFailureWouldStrand
         expr: max without (failures) (evenkeel:would_strand_bps{failures="1"})
         for: 15m

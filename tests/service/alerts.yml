@@ -49,6 +49,25 @@ tests:
           - {labels: '{alertname="EvenkeelOverload", instance="a"}', value: 1}
           - {labels: '{alertname="EvenkeelSingleFailureWouldOverload", instance="b"}', value: 1}
 
+  - name: a guessed tie is reported only where it hides an overload
+    interval: 1m
+    input_series:
+      - *running
+      - {series: 'evenkeel_actual_worst_omega{instance="a", failures="1"}', values: 0.86x60}
+      - {series: 'evenkeel_pessimistic_omega{instance="a", failures="1"}', values: 1.11x60}
+      - {series: 'evenkeel_actual_worst_omega{instance="b", failures="1"}', values: 0.86x60}
+      - {series: 'evenkeel_pessimistic_omega{instance="b", failures="1"}', values: 0.99x60}
+      - {series: 'evenkeel_actual_worst_omega{instance="c", failures="0"}', values: 0.6x60}
+      - {series: 'evenkeel_pessimistic_omega{instance="c", failures="0"}', values: 1.1x60}
+      - {series: 'evenkeel_actual_worst_omega{instance="c", failures="1"}', values: 1.2x60}
+      - {series: 'evenkeel_pessimistic_omega{instance="c", failures="1"}', values: 1.5x60}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 35m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelTiesMayOverload", instance="a"}', value: 1}
+          - {labels: '{alertname="EvenkeelSingleFailureWouldOverload", instance="c"}', value: 1}
+
   - name: an overload hides the imbalance and the forecasts that come with it
     interval: 1m
     input_series:

@@ -142,7 +142,7 @@ tests:
       - expr: *firing
         eval_time: 12m
         exp_samples:
-          - {labels: '{alertname="EvenkeelCommitAtRisk", instance="a", contract="x"}', value: 1}
+          - {labels: '{alertname="EvenkeelCommitAtRisk", instance="a"}', value: 1}
 
   - name: a link that is drained or out of service is no imbalance, but hides none among the others
     interval: 1m

@@ -120,6 +120,11 @@ fn samples_that_the_agent_drops_are_made_up_for() {
         border.receive(1, &stamped(stamped(sample, 36, number), 52, 2 * number));
     });
     assert_near(border.rate(ONE), 3.0 * 800e3);
+    // Once the counts stand still, the loss is forgotten.
+    border.run(30, |border| {
+        (0..50).for_each(|_| border.receive(1, &sflow([0; 4], &[sflow_sample(9, 9, 1, &ipv4_frame())])))
+    });
+    assert_near(border.rate(ONE), 50.0 * 800e3);
 }
 
 #[test]

@@ -5,6 +5,7 @@
 mod captures;
 mod counters;
 mod counting;
+mod damage;
 mod decoding;
 mod exporters;
 mod file_forms;

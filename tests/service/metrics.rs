@@ -20,18 +20,13 @@ pub fn daemon_with_every_metric() -> (Running, Site) {
     let series = r#"{"data": {"result": [{"value": [0, "1e9"]}]}}"#;
     let prometheus = serve(|_| response(200, series));
     let counters = format!(
-        "interfaces = [2]\nprice = 0.2\ncommit = 1e9\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\n"
+        "interfaces = [2]\nprice = 0.2\ncommit = 1e9\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\noutbound = ''\n"
     );
     let economy = site.read("evenkeel.toml").replace("[planner]", "[planner]\nobjective = 'economy'");
     site.write("evenkeel.toml", economy.replace("[demand]", flows) + &counters);
     let daemon = site.run();
     let (exporter, collector) = (UdpSocket::bind("127.0.0.1:0").unwrap(), daemon.address("demand.flow_listen"));
-    for name in [
-        "evenkeel_demand_correction",
-        "evenkeel_link_prediction_error",
-        "evenkeel_applied_ratio",
-        "evenkeel_publish_timestamp_seconds",
-    ] {
+    for name in ["evenkeel_link_prediction_error", "evenkeel_applied_ratio", "evenkeel_publish_timestamp_seconds"] {
         daemon.wait(name, || {
             let destination = prefixes()[0].addr();
             let flow = Flow { destination, bytes: 1500, duration: Duration::ZERO, input: 1, output: 2 };

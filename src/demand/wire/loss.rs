@@ -100,11 +100,14 @@ impl LossMeter {
         }
         let now = [counts.sequence, counts.pool, counts.drops];
         let any = std::mem::replace(&mut self.latest_counts, now);
-        let own = self.sources.entry((sub_agent, source)).or_insert(now);
+        let Some(own) = self.sources.get_mut(&(sub_agent, source)) else {
+            self.sources.insert((sub_agent, source), now);
+            return;
+        };
         if is_late(own[0], counts.sequence) {
             self.samples.arrived += 1.0;
             self.pool.arrived += 1.0;
-        } else if *own != now {
+        } else {
             let [sent, pool, dropped] = [0, 1, 2].map(|count| f64::from(advance(own[count], any[count], now[count])));
             self.samples.add(sent + dropped, 1.0);
             self.pool.add(pool / f64::from(counts.sampling_rate.max(1)), 1.0);

@@ -115,7 +115,7 @@ pub(super) fn caveats(view: &ControllerView) -> Vec<String> {
     let lost =
         out_of_contact(view).map(|names| format!("Scored on the last known routes of {names}, whose feed is away."));
     let gone = routers_of(view.links.iter().filter(|link| link.is_router_gone));
-    let gone = gone.map(|names| format!("Gone, by the other routers' sessions or by its flows: {names}."));
+    let gone = gone.map(|names| format!("Gone, by the other routers' sessions or by its flows or counters: {names}."));
     let fixed = fixed.into_iter().filter(|&(holds, _)| holds).map(|(_, caveat)| caveat.to_owned());
     let guessed = view.scored.as_ref().and_then(|scored| guess_remark(scored, scored.actual(), scored.actual_guess()?));
     fixed.chain(held).chain(lost).chain(gone).chain(guessed).collect()

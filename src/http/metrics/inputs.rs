@@ -69,7 +69,11 @@ fn add_demand(page: &Exposition, view: &ControllerView) -> Result<()> {
         ["cause"],
         by_cause(&demand.skipped),
     )?;
-    page.gauge("demand_correction", "What demand is multiplied by to match the links' counters.", demand.correction)?;
+    page.gauge(
+        "demand_correction",
+        "What demand is multiplied by to match the links' counters.",
+        demand.correction.unwrap_or(1.0),
+    )?;
     let queries = || demand.queries.iter().map(|query| ([query.kind.name()], query));
     let failing = queries().map(|(label, query)| (label, flag(query.error.is_some())));
     page.gauges("query_failing", "1 if the query's last request failed.", ["query"], failing)?;

@@ -24,7 +24,9 @@ fn site_for(dump: &str) -> Site {
     let head = format!(
         "http.listen = '127.0.0.1:0'\ndemand.files = ['demand.csv']\n[routes]\nmrt = [{dump:?}]\nother_neighbors = 'ignore'"
     );
-    site.write("evenkeel.toml", format!("{head}\n{POLICIES}{}", links.collect::<String>()));
+    // Some peers share an AS, and the scorer knows nothing of ties.
+    let routers = "routers = [{name = 'collector', multipath = 'off'}]";
+    site.write("evenkeel.toml", format!("{head}\n{routers}\n{POLICIES}{}", links.collect::<String>()));
 
     let listing = succeed(Command::new("bgpdump").args(["-q", "-m"]).arg(&dump));
     let mut prefixes =

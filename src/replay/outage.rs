@@ -26,6 +26,9 @@ impl Outage {
         let (names, (start, length)) =
             parts.ok_or("write it like transit-a@3d/2h or transit-a@2024-03-05T19:00/30m")?;
         let links = failed_links(settings, names)?;
+        if links.len() == settings.links.len() {
+            return Err("it leaves no link".to_owned());
+        }
         let start = moment(start.trim(), series.start)
             .ok_or_else(|| format!("{start:?} is no time; write it like 2024-03-05T19:00, or 3d from the start"))?;
         let seconds = humantime::parse_duration(length.trim()).ok().filter(|length| !length.is_zero());

@@ -154,6 +154,7 @@ fn what_cannot_be_replayed_is_refused_with_the_reason() {
     for (outage, why) in [
         ("a", "write it like"),
         ("e@0s/5m", "no link, router or risk group is named \"e\""),
+        ("a,b,c,d@0s/5m", "it leaves no link"),
         ("a@soon/5m", "\"soon\" is no time"),
         ("a@5m/0s", "\"0s\" is no length"),
         ("a@15m/5m", "runs from 2024-03-01 00:00 to 2024-03-01 00:15 UTC"),

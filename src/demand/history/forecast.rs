@@ -60,7 +60,10 @@ impl History {
 
     /// About `count` periods of one half, oldest first, whose weights add up to 1. The newest is always the last.
     pub fn forecast(&self, count: usize, half: PeriodHalf, mix: ForecastMix) -> Vec<WeightedPeriod> {
-        let Some(newest) = self.len().checked_sub(1) else { return Vec::new() };
+        if self.is_empty() {
+            return Vec::new();
+        }
+        let newest = self.len() - 1;
         let periods: Vec<usize> = (0..newest).filter(|period| (newest - period) % 2 == half as usize).collect();
         let busiest = (periods.iter().copied().filter(|&period| self.is_in_last_day(period)))
             .max_by(|&a, &b| self.lasting_total(a).total_cmp(&self.lasting_total(b)));

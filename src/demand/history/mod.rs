@@ -8,7 +8,7 @@ mod table;
 pub use forecast::{ForecastMix, PeriodHalf, WeightedPeriod};
 pub use keeper::{HistoryKeeper, doubted_periods};
 pub use store::stored_periods;
-pub use table::{DAY_SECONDS, History, MAX_PERIODS, MAX_PREFIXES, PERIOD_SECONDS};
+pub use table::{DAY_SECONDS, History, MAX_PREFIXES};
 
 #[cfg(test)]
 mod tests;

@@ -38,8 +38,12 @@ function draw({ times, worst_omega: omegas }) {
     const points = times.map((time, at) => `${x(time).toFixed(2)},${y(omegas[policy][at]).toFixed(2)}`);
     svg.append(shape("polyline", { class: policy, points: points.join(" ") }));
   }
-  const levelLabels = levels.map((level) => element("span", { class: "level", style: `top: ${y(level)}%;` }, percent(level)));
-  const timeLabels = timeTicks(start, end).map(([time, text]) => element("span", { class: "time", style: `left: ${x(time)}%;` }, text));
+  const levelLabels = levels.map((level) =>
+    element("span", { class: "level", style: `top: ${y(level)}%;` }, percent(level)),
+  );
+  const timeLabels = timeTicks(start, end).map(([time, text]) =>
+    element("span", { class: "time", style: `left: ${x(time)}%;` }, text),
+  );
   const [robust, alone] = POLICIES.map((policy) => percent(Math.max(...omegas[policy])));
   byId("plot").setAttribute("aria-label", `At most ${robust} with the plan, and ${alone} with BGP alone`);
   fill(byId("plot"), svg, ...levelLabels, ...timeLabels);
@@ -56,7 +60,8 @@ function timeTicks(start, end) {
   const zone = new Date(end * 1000).getTimezoneOffset() * 60;
   const first = Math.ceil((start - zone) / step) * step + zone;
   /** @type {Intl.DateTimeFormatOptions} */
-  const style = step >= 24 * HOUR ? { weekday: "short" } : { timeStyle: step < 60 ? "medium" : "short", hourCycle: "h23" };
+  const style =
+    step >= 24 * HOUR ? { weekday: "short" } : { timeStyle: step < 60 ? "medium" : "short", hourCycle: "h23" };
   const times = Array.from({ length: Math.floor((end - first) / step) + 1 }, (_, tick) => first + tick * step);
   return times.map((time) => [time, new Date(time * 1000).toLocaleString("en", style)]);
 }

@@ -17,6 +17,8 @@ const ECONOMY_SWEEPS: usize = 4;
 /// How many links are considered for a rank, and how many rankings of each kind are then tried.
 const LINKS_FOR_EACH_RANK: usize = 2;
 const TRIES: usize = 2;
+/// Untried movers matter if they have this much of the tried ones' traffic.
+const NOTABLE_REST: f64 = 0.2;
 /// A smaller share of the cost may be a rounding error.
 const LEAST_STEP: f64 = 1e-6;
 
@@ -76,7 +78,7 @@ struct Reranking<'a> {
 /// Where a descent ends.
 pub struct DescentEnd {
     pub plan: Plan,
-    /// It ran out of work before it ran out of gains.
+    /// It ran out of work with much of the traffic still untried.
     pub cut_short: bool,
 }
 
@@ -98,11 +100,15 @@ impl<'a> Descent<'a> {
     }
 
     pub fn run(mut self) -> DescentEnd {
+        let mut reached = 0;
         let is_economy = self.bench.problem.network().objective.is_economy();
         for _ in 0..if is_economy { ECONOMY_SWEEPS } else { SWEEPS } {
             let mut changed = false;
             for position in 0..self.rankings.len() {
-                changed |= self.bench.work < self.rules.max_work && self.improve(position);
+                if self.bench.work < self.rules.max_work {
+                    changed |= self.improve(position);
+                    reached = reached.max(position + 1);
+                }
             }
             if !changed {
                 break;
@@ -110,7 +116,9 @@ impl<'a> Descent<'a> {
         }
         let ranked = self.rules.movers.iter().map(|mover| mover.id).zip(self.rankings);
         let plan = Plan { rankings: ranked.filter(|(_, ranking)| !ranking.is_empty()).collect() };
-        DescentEnd { plan, cut_short: self.bench.work >= self.rules.max_work }
+        let share_of = |movers: &[Mover<'_>]| movers.iter().map(|mover| mover.expected_share).sum::<f64>();
+        let (tried, untried) = self.rules.movers.split_at(reached);
+        DescentEnd { plan, cut_short: share_of(untried) > share_of(tried) * NOTABLE_REST }
     }
 
     /// Gives one mover a better ranking, and says whether there was one.

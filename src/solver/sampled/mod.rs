@@ -39,8 +39,8 @@ const SHARE_UNDER_THREAT: f32 = 0.5;
 /// A plan made for a threat must bring it down to this, or by this share. Anything less would be chasing noise.
 const REMEDIED_OMEGA: f32 = 0.95;
 const LEAST_REMEDY: f32 = 0.2;
-/// The work of one descent at normal effort: about half a second.
-const WORK: f64 = 6e8;
+/// The work of one descent at normal effort, which takes under a second.
+const WORK: f64 = 4e8;
 /// The most values in the loads of all samples, which bounds the memory that they take.
 const MOST_LOADS: usize = 2_000_000;
 const FEWEST_SAMPLES: usize = 4;

@@ -49,7 +49,7 @@ export function showOverview({ verdict, caveats, figures, plan, time, policy_in_
   );
   const busiest = [...peak].sort((a, b) => b.actual_omega - a.actual_omega)[0];
   if (busiest) {
-    const when = muted(`As ${ago(time - busiest.at)}`);
+    const when = muted(`As it was ${ago(time - busiest.at)}`);
     cards.push(card("Worst at the busy time", busiest.actual_omega, outcomeOf(busiest), when));
   }
   fill(byId("exposure"), card("Now", actual.omega, now, remark, ...ifTiesFallBadly(figures)), ...cards);

@@ -34,7 +34,9 @@ impl Replayed {
 #[test]
 fn the_figures_are_those_of_the_emitted_plans_on_the_traffic_after_each() {
     let mut series = Series::daily(36, 0.2);
-    series.scale(20..36, |prefix| if prefix % 4 == 0 { 3.0 } else { 0.5 });
+    // The small links overflow during the second day, so that some traffic has to move.
+    let before = Replayed::of(&series.site(""), &[]).in_force(series.time(17)).clone();
+    series.scale(17..36, |prefix| if exit(&before, prefix, &[]) < 2 { 10.0 } else { 0.5 });
     let site = series.site(POLICIES);
     site.write("evenkeel.toml", site.read("evenkeel.toml") + "price = 0.5\ncommit = '1G'\n");
     let replayed = Replayed::of(&site, &[]);

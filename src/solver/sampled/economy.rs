@@ -11,12 +11,12 @@ use crate::solver::economy::{SpillScale, scenario_weight};
 
 // Weights on shares of the expected demand, beside 1 for the highest price.
 const EXCESS_WEIGHT: f32 = 3.0;
-/// Traffic above a link's capacity is lost, so the first points of it count this many times more. Counting all of it so
-/// would fit the plan to a few huge bursts that no plan can carry.
-const OVERLOAD_FACTOR: f32 = 3.0;
-const OVERLOAD_POINTS: f32 = 0.1;
-/// An excess with no failure has this weight too. It pays for a spill once it lasts a twentieth of the time.
-const NORMAL_EXCESS_WEIGHT: f32 = 30.0;
+/// Traffic above a link's capacity is lost, so it counts this many times more.
+const OVERLOAD_FACTOR: f32 = 1.0;
+/// With no failure, the first points of utilisation above a limit have this weight too. So it is how long a limit is
+/// passed that pays for a spill, and not how far a few bursts pass it.
+const NORMAL_EXCESS_WEIGHT: f32 = 5.0;
+const NORMAL_EXCESS_POINTS: f32 = 0.1;
 const SPILL_WEIGHT: f64 = 0.5;
 /// As a share of the lowest price.
 const DETOUR_WEIGHT: f64 = 0.01;
@@ -65,9 +65,7 @@ impl<'a> ExpectedEconomy<'a> {
         for link in loads.live_links(scenario) {
             let (limit, size) = (self.limit(link), self.sizes[link.index()]);
             for (sum, &utilization) in series.iter_mut().zip(loads.utilization(scenario, link)) {
-                *sum += size
-                    * (greater(0.0, utilization - limit)
-                        + OVERLOAD_FACTOR * (utilization - 1.0).clamp(0.0, OVERLOAD_POINTS));
+                *sum += size * (greater(0.0, utilization - limit) + OVERLOAD_FACTOR * greater(0.0, utilization - 1.0));
             }
         }
     }
@@ -75,7 +73,8 @@ impl<'a> ExpectedEconomy<'a> {
     fn normal_excess(&self, loads: &SampledLoads<'_>, weights: &[f32]) -> f32 {
         let of_link = |link: LinkId| {
             let (limit, samples) = (self.limit(link), loads.utilization(0, link).iter().zip(weights));
-            self.sizes[link.index()] * samples.map(|(load, weight)| weight * greater(0.0, load - limit)).sum::<f32>()
+            self.sizes[link.index()]
+                * samples.map(|(load, weight)| weight * (load - limit).clamp(0.0, NORMAL_EXCESS_POINTS)).sum::<f32>()
         };
         loads.live_links(0).map(of_link).sum()
     }
@@ -168,10 +167,10 @@ impl SampledObjective for ExpectedEconomy<'_> {
                 for (slope, ((&utilization, weight), worst)) in
                     slopes.series_mut(scenario, link).iter_mut().zip(samples)
                 {
-                    let steps = f32::from(utilization > limit)
-                        + OVERLOAD_FACTOR * f32::from((1.0..1.0 + OVERLOAD_POINTS).contains(&utilization));
+                    let steps = f32::from(utilization > limit) + OVERLOAD_FACTOR * f32::from(utilization > 1.0);
                     let for_excess = EXCESS_WEIGHT * steps * (own + f32::from(worst.1 == scenario))
-                        + NORMAL_EXCESS_WEIGHT * f32::from(scenario == 0 && utilization > limit);
+                        + NORMAL_EXCESS_WEIGHT
+                            * f32::from(scenario == 0 && (limit..limit + NORMAL_EXCESS_POINTS).contains(&utilization));
                     *slope += weight * size * (for_excess + self.balance_weight() * own * utilization * utilization);
                 }
             }

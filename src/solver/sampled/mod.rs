@@ -99,11 +99,13 @@ impl SampledSearch<'_> {
         let omega_under =
             |plan: &Plan| newest_worst_omega(&SampledLoads::of(self.problem, plan, &self.forecast.to_fit));
         let mut after = next.as_ref().map_or(before, omega_under);
-        if after > before.max(REMEDIED_OMEGA) {
+        // Under the economy objective the limits hold for the busy time, and one period is no reason to move or to stay.
+        let minds_the_newest = !self.problem.network().objective.is_economy();
+        if minds_the_newest && after > before.max(REMEDIED_OMEGA) {
             // After a shift, the older samples would pull the plan back into the risk.
             (next, limited, after) = (None, false, before);
         }
-        if after > THREATENING_OMEGA {
+        if minds_the_newest && after > THREATENING_OMEGA {
             let forecast = &self.forecast.favouring_the_newest();
             let urgent = SampledSearch { forecast, ..*self };
             let (remedy, is_partial) = urgent.improve(&Fitting::new(&urgent, &start), previous, calm);
@@ -190,15 +192,13 @@ impl<'a> Fitting<'a> {
             .run()
     }
 
-    /// On a large network a descent gets to few prefixes, so the search on one demand competes with it. It
-    /// also does for a change under the economy objective, where single moves get stuck at the links' limits.
+    /// On a large network a descent gets to few prefixes, so the search on one demand competes with it.
     fn best_step(&self, min_gain: f64, max_moved_share: f64) -> Plan {
         let SampledSearch { problem, forecast, search, .. } = *self.task;
         let all_moved = self.task.objective.move_price();
         let end =
             self.descend(ChangePrices { all_moved, one_ranking: RANKING_PRICE, one_slot: SLOT_PRICE }, max_moved_share);
-        let may_be_stuck = || problem.network().objective.is_economy() && self.gains(&end.plan, min_gain);
-        let Some(expected) = (end.cut_short || may_be_stuck()).then(|| self.task.expected_problem()).flatten() else {
+        let Some(expected) = end.cut_short.then(|| self.task.expected_problem()).flatten() else {
             return end.plan;
         };
         let rival = revise(&expected, self.start, search, &Calm { min_gain, max_moved_share }).plan;

@@ -270,6 +270,14 @@ groups:
                 | query | sortByLabel "path" }} {{ .Labels.path }}{{ end }}.
           runbook: docs/alerts.md#evenkeelpublishingfails
 
+      - alert: EvenkeelPolicyNotSaved
+        expr: evenkeel_publish_unsaved == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: 'A restart of the router would lose {{ $labels.path }}.'
+          runbook: docs/alerts.md#evenkeelpolicynotsaved
+
       - alert: EvenkeelPolicyNotApplied
         expr: evenkeel:not_applied unless evenkeel:publishing_fails unless evenkeel:routes_stale
         for: 15m

@@ -5,6 +5,7 @@
 
 mod bird;
 mod bmp;
+mod border;
 mod failover;
 mod feeds;
 mod flows;

@@ -38,7 +38,7 @@ pub fn policy_settings(router: Router, commands: &[Command]) -> String {
     format!("[[policies]]\nformat = \"{format}\"\npath = \"{POLICY_FILE}\"\nmin_interval = \"0s\"\n{}", lines(commands))
 }
 
-fn lines(commands: &[Command]) -> String {
+pub fn lines(commands: &[Command]) -> String {
     commands.iter().map(|(key, words)| format!("{key} = {words:?}\n")).collect()
 }
 

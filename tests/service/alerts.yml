@@ -453,6 +453,18 @@ tests:
               summary: 'Cannot publish: /p/one /p/two.'
               runbook: docs/alerts.md#evenkeelpublishingfails
 
+  - name: a policy that is not saved
+    interval: 1m
+    input_series:
+      - {series: 'evenkeel_publish_unsaved{instance="a", path="/p/one"}', values: 1x70}
+      - {series: 'evenkeel_publish_unsaved{instance="a", path="/p/two"}', values: 1x30 0x40}
+    promql_expr_test:
+      - {expr: 'count by (alertname, path) (ALERTS{alertstate="firing", path!=""})', eval_time: 59m, exp_samples: []}
+      - expr: 'count by (alertname, path) (ALERTS{alertstate="firing", path!=""})'
+        eval_time: 65m
+        exp_samples:
+          - {labels: '{alertname="EvenkeelPolicyNotSaved", path="/p/one"}', value: 1}
+
   - name: a policy that is not applied
     interval: 1m
     input_series:

@@ -114,6 +114,7 @@ fn outputs(view: &ControllerView) -> impl Iterator<Item = Component> {
         let router = target.router.as_ref().map(|router| format!(" for {router}")).unwrap_or_default();
         Component::new("policy", &target.path, &troubles, age, format!("{} format{router}", target.format))
             .warn(target.error.clone())
+            .warn(target.unsaved.clone())
     });
     let routers = view.scored.iter().flat_map(|scored| &scored.applied).map(|applied| {
         let name = if applied.router.is_empty() { "(unnamed)" } else { &applied.router };

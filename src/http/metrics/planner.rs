@@ -82,6 +82,12 @@ fn add_targets(page: &Exposition, view: &ControllerView) -> Result<()> {
         series(|target| Some(flag(target.error.is_some()))),
     )?;
     page.gauges(
+        "publish_unsaved",
+        "1 if a restart of the router would lose the policy.",
+        ["path"],
+        series(|target| Some(flag(target.unsaved.is_some()))),
+    )?;
+    page.gauges(
         "publish_timestamp_seconds",
         "When the target last changed.",
         ["path"],

@@ -1,6 +1,7 @@
 //! The real daemon, beside the router.
 
 use std::fs;
+use std::path::Path;
 
 use super::{Lab, Namespace, Process, eventually};
 pub use crate::support::Metrics;
@@ -13,14 +14,20 @@ pub struct Daemon {
     _process: Process,
 }
 
-impl Lab {
-    /// Starts the daemon in the router's namespace, and waits until it answers at its default HTTP address.
-    pub fn start_daemon(&self, settings: &str) -> Daemon {
-        fs::write(self.folder().join(SETTINGS_FILE), settings).unwrap();
-        let process =
-            self.router.spawn("evenkeel", &[env!("CARGO_BIN_EXE_evenkeel"), "run", "--config", SETTINGS_FILE]);
-        eventually(|| get(&self.router, "/healthz"));
+impl Daemon {
+    /// Returns once it answers at its default HTTP address.
+    pub fn start(namespace: &Namespace, folder: &Path, settings: &str) -> Daemon {
+        fs::write(folder.join(SETTINGS_FILE), settings).unwrap();
+        let process = namespace.spawn("evenkeel", &[env!("CARGO_BIN_EXE_evenkeel"), "run", "--config", SETTINGS_FILE]);
+        eventually(|| get(namespace, "/healthz"));
         Daemon { _process: process }
+    }
+}
+
+impl Lab {
+    /// Starts the daemon in the router's namespace.
+    pub fn start_daemon(&self, settings: &str) -> Daemon {
+        Daemon::start(&self.router, self.folder(), settings)
     }
 
     pub fn metrics(&self) -> Metrics {

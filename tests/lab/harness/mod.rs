@@ -14,19 +14,19 @@
 //! Debian packages: `iproute2 curl bird2`, and `frr`, `gobgpd` or `openbgpd` for those routers.
 
 mod daemon;
+mod folder;
 mod namespace;
 mod routers;
 mod upstream;
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use ipnet::IpNet;
-use tempfile::TempDir;
 
 pub use daemon::*;
+pub use folder::*;
 pub use namespace::*;
 pub use routers::*;
 pub use upstream::*;
@@ -69,16 +69,13 @@ pub struct Lab {
     pub router: Namespace,
     /// Its default routes lead to the router.
     pub host: Namespace,
-    folder: TempDir,
+    folder: LabFolder,
 }
 
 impl Lab {
     /// Returns once all eight sessions are up, with no routes announced.
     pub fn start(setup: Setup) -> Lab {
-        let folder = tempfile::Builder::new().prefix("evenkeel-lab-").tempdir().unwrap();
-        // FRR reads its configuration as its own user.
-        fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
-        fs::create_dir(folder.path().join(DUMP_FOLDER)).unwrap();
+        let folder = LabFolder::new();
         let (router, host) = (Namespace::new(folder.path()), Namespace::new(folder.path()));
         router.script("echo 1 | tee /proc/sys/net/ipv4/ip_forward /proc/sys/net/ipv6/conf/all/forwarding");
         router.connect("lan", &host, 255);
@@ -161,20 +158,6 @@ impl Lab {
             format!("[[links]]\nname = \"{name}\"\ncapacity = \"{capacity}\"\nneighbors = [\"{v4}\", \"{v6}\"]\n")
         };
         (0..LINKS.len()).map(link).collect()
-    }
-}
-
-impl Drop for Lab {
-    fn drop(&mut self) {
-        if !std::thread::panicking() {
-            return;
-        }
-        let files = fs::read_dir(self.folder()).into_iter().flatten().flatten().map(|entry| entry.path());
-        for log in files.filter(|path| path.extension().is_some_and(|extension| extension == "log")) {
-            let text = fs::read_to_string(&log).unwrap_or_default();
-            let lines: Vec<_> = text.lines().collect();
-            eprintln!("--- {}\n{}", log.display(), lines[lines.len().saturating_sub(15)..].join("\n"));
-        }
     }
 }
 

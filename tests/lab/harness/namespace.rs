@@ -37,7 +37,7 @@ const PREPARE: &str = "
     exec cat";
 
 impl Namespace {
-    pub(super) fn new(folder: &Path) -> Namespace {
+    pub fn new(folder: &Path) -> Namespace {
         let mut command = Command::new("unshare");
         command.args(["--net", "--mount", "sh", "-ec", PREPARE]).stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut holder = Process(command.spawn().expect("the lab needs `unshare`"));
@@ -94,8 +94,16 @@ impl Namespace {
         self.spawn(name, &[&init, words].concat())
     }
 
+    /// The bytes that an interface has sent.
+    pub fn bytes_sent(&self, interface: &str) -> u64 {
+        let table = std::fs::read_to_string(format!("/proc/{}/net/dev", self.holder.0.id())).unwrap();
+        let row = table.lines().find_map(|line| line.trim_start().strip_prefix(interface)?.strip_prefix(':'));
+        // Eight columns of what it received come first.
+        row.unwrap().split_whitespace().nth(8).unwrap().parse().unwrap()
+    }
+
     /// Joins our `interface`, at address 1 of the numbered subnet, to `other`'s `eth0`, at address 2.
-    pub(super) fn connect(&self, interface: &str, other: &Namespace, subnet: usize) {
+    pub fn connect(&self, interface: &str, other: &Namespace, subnet: usize) {
         self.script(&format!("ip link add {interface} type veth peer name eth0 netns {}", other.holder.0.id()));
         for (side, interface, host) in [(self, interface, 1), (other, "eth0", 2)] {
             side.script(&format!(

@@ -52,10 +52,13 @@ impl Route {
     }
 }
 
-pub(super) struct Upstream {
+pub struct Upstream {
     bird: Option<Process>,
     namespace: Namespace,
     number: usize,
+    asn: u32,
+    /// It has a session for each.
+    families: &'static [&'static str],
     config: PathBuf,
     routes: BTreeMap<IpNet, Route>,
     enabled: bool,
@@ -63,10 +66,21 @@ pub(super) struct Upstream {
 
 impl Upstream {
     pub fn start(number: usize, router: &Namespace, folder: &Path) -> Upstream {
+        Upstream::start_as(number, upstream_as(number), &["ipv4", "ipv6"], router, folder)
+    }
+
+    pub fn start_as(
+        number: usize,
+        asn: u32,
+        families: &'static [&'static str],
+        router: &Namespace,
+        folder: &Path,
+    ) -> Upstream {
         let namespace = Namespace::new(folder);
         router.connect(&interface(number), &namespace, number);
         let config = folder.join(format!("upstream{number}.conf"));
-        let mut upstream = Upstream { bird: None, namespace, number, config, routes: BTreeMap::new(), enabled: true };
+        let mut upstream =
+            Upstream { bird: None, namespace, number, asn, families, config, routes: BTreeMap::new(), enabled: true };
         upstream.write_config();
         let words = ["bird", "-f", "-c", upstream.config.to_str().unwrap()];
         upstream.bird = Some(upstream.namespace.spawn_tree(&format!("upstream{number}"), &words));
@@ -74,11 +88,12 @@ impl Upstream {
     }
 
     fn write_config(&self) {
-        let (number, asn) = (self.number, upstream_as(self.number));
+        let (number, asn) = (self.number, self.asn);
         let log = self.config.with_extension("log");
         let mut config = format!("router id 10.0.{number}.2;\nlog {log:?} all;\nprotocol device {{}}\n");
         let disabled = if self.enabled { "no" } else { "yes" };
-        for (family, router) in [("ipv4", format!("10.0.{number}.1")), ("ipv6", format!("fd00:{number}::1"))] {
+        for &family in self.families {
+            let router = if family == "ipv4" { format!("10.0.{number}.1") } else { format!("fd00:{number}::1") };
             let routes = self.routes.values().filter(|route| route.prefix.addr().is_ipv4() == (family == "ipv4"));
             let routes: String = routes.map(Route::statement).collect();
             config += &format!(
@@ -123,7 +138,7 @@ impl Upstream {
     pub fn wait_for_sessions(&self, up: bool) {
         wait_until(&format!("upstream {}'s sessions to be {}", self.number, if up { "up" } else { "down" }), || {
             let protocols = eventually(|| self.namespace.try_run(&["birdc", "show", "protocols"]));
-            protocols.matches("Established").count() == if up { 2 } else { 0 }
+            protocols.matches("Established").count() == if up { self.families.len() } else { 0 }
         });
     }
 

@@ -160,7 +160,9 @@ impl Controller {
         let rollout = &mut self.rollout;
         let showed = std::mem::replace(&mut rollout.showing, showing);
         rollout.reapplied.retain(|router| !rollout.showing.contains(router));
-        let is_late = !rollout.showing.is_empty() && self.publishing.waited(self.now.instant) >= Some(SETTLING_TIME);
+        // A router that is still loading a policy has not lost it.
+        let Some(waited) = self.publishing.waited(self.now.instant) else { return };
+        let is_late = !rollout.showing.is_empty() && waited >= SETTLING_TIME;
         for router in uptake.iter().filter(|one| one.marked == 0).map(|one| &one.router) {
             if (showed.contains(router) || is_late) && rollout.reapplied.insert(router.clone()) {
                 tracing::warn!(router, "the router shows none of the policy; applying it again");

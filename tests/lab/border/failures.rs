@@ -193,12 +193,20 @@ fn is_never_safe_while_overloaded(shape: Shape) {
     let mut meter = Meter::new(&border, Entry::CORE);
     let (mut busiest, mut likely) = (0.0_f64, 0.0_f64);
     for_each_failure(&border, |failure| {
-        let reading = settled(&mut meter, &border, &failure, |_| Ok(()));
+        let scenario = &forecast.scenarios[&failure.name];
+        let reading = settled(&mut meter, &border, &failure, |reading| {
+            let is_back = |link: usize| scenario["links"][link]["state"] != "up" || reading.utilizations[link] > POINT;
+            let is_right = (0..4).all(is_back) && (!forecast.is_safe || reading.busiest() <= 1.0);
+            is_right.then_some(()).ok_or_else(|| format!("{reading:?}, and the verdict was safe: {}", forecast.is_safe))
+        });
         busiest = busiest.max(reading.busiest());
-        likely = likely.max(forecast.scenarios[&failure.name]["outcome"]["robust"]["omega"].as_f64().unwrap());
+        likely = likely.max(scenario["outcome"]["robust"]["omega"].as_f64().unwrap());
     });
-    println!("neither; {shape}: the busiest link had {busiest:.3}, likely {likely:.3}, safe: {}", forecast.is_safe);
-    assert!(!forecast.is_safe || busiest <= 1.0);
+    let (busiest, likely) = (busiest * 100.0, likely * 100.0);
+    println!(
+        "neither; {shape}: the busiest link had {busiest:.1}%, against a likely {likely:.1}%; safe: {}",
+        forecast.is_safe
+    );
 }
 
 #[test]

@@ -7,7 +7,7 @@ use super::operator::{Choices, Station};
 use super::traffic::{Entry, Meter};
 use super::workload::Workload;
 use super::{SHAPES, side_by_side};
-use crate::harness::eventually;
+use crate::harness::{eventually, wait_until};
 
 const BETWEEN_READINGS: Duration = Duration::from_millis(300);
 
@@ -36,6 +36,16 @@ fn go_live_one_link_first(border: &Border) {
     assert_eq!(named, [true, true, false, true], "{refusal}");
     border.hook_in(&[0, 1, 2, 3]);
     border.order(&["go-live"]);
+}
+
+fn go_neutral_at_once(border: &Border) {
+    border.order(&["neutral", "--now"]);
+    wait_until("FRR to drop the policy's marks", || {
+        let marked =
+            border.edge(Edge::Frr).run(&["vtysh", "-d", "bgpd", "-c", "show bgp ipv4 unicast large-community"]);
+        !marked.contains("/24")
+    });
+    border.wait_for_routers();
 }
 
 /// With the daemon stopped, nothing but the saved configuration can bring the policy back.
@@ -79,9 +89,9 @@ fn no_change_overloads(shape: Shape) {
     assert!(peak_of(&["neutral"]) <= 1.0);
     assert!(peak_of(&["rollback", &plan]) <= 1.0);
     // Without steps the same rollback does overload, and the meter sees it.
-    peak_of(&["neutral", "--now"]);
+    go_neutral_at_once(&border);
     assert!(peak_of(&["rollback", &plan, "--now"]) > 1.0);
-    peak_of(&["neutral", "--now"]);
+    go_neutral_at_once(&border);
     assert!(peak_of(&["resume"]) <= 1.0);
     assert!(peak_of(&["drain", "a"]) <= 1.0);
 

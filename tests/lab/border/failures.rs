@@ -23,6 +23,8 @@ fn tight_workload() -> Workload {
 /// What the daemon said before it was stopped.
 struct Forecast {
     is_safe: bool,
+    /// In the worst scenario, if every guessed tie goes the wrong way.
+    pessimistic_omega: f64,
     /// By the scenario's name in the API.
     scenarios: BTreeMap<String, Value>,
 }
@@ -44,15 +46,18 @@ impl Forecast {
             let scenario = border.api(&format!("scenarios/{name}"))?;
             let load: f64 = (0..4).filter_map(|link| scenario["links"][link]["load_bps"]["robust"].as_f64()).sum();
             // A busy machine can hold packets or flows back for a while.
-            if (load / demand - 1.0).abs() > 0.015 {
+            if (load / demand - 1.0).abs() > 0.01 {
                 return Err(format!("the daemon sees a demand of {load}, and {demand} is sent"));
             }
             scenarios.insert(name, scenario);
         }
-        let verdict = border.api("status")?["verdict"].take();
-        match verdict["level"].as_str() {
-            Some("unknown") => Err(verdict.to_string()),
-            level => Ok(Forecast { is_safe: level == Some("safe"), scenarios }),
+        let status = border.api("status")?;
+        let exposures = status["figures"]["exposure"].as_array().into_iter().flatten();
+        let pessimistic_omega = exposures.filter_map(|one| one["pessimistic_omega"].as_f64()).fold(0.0, f64::max);
+        match status["verdict"]["level"].as_str() {
+            // Only a guessed tie is a lasting reason not to know.
+            Some("unknown") if pessimistic_omega <= 1.0 => Err(status["verdict"].to_string()),
+            level => Ok(Forecast { is_safe: level == Some("safe"), pessimistic_omega, scenarios }),
         }
     }
 
@@ -80,9 +85,11 @@ fn plan_and_stop(border: &Border, choices: Choices, entry: Entry) -> Forecast {
     let _station = Station::start_neutral(border, choices);
     border.hook_in(&[0, 1, 2, 3]);
     border.order(&["go-live"]);
-    // A plan moves only a part of the traffic at a time.
-    wait_until("the whole of the plan", || border.metrics().get("evenkeel_plan_limited", &[]) == 0.0);
-    border.wait_for_routers();
+    // A plan moves only a part of the traffic at a time. Flows are noisy, so the daemon may never rest by itself.
+    wait_until("the whole of a plan", || {
+        let metrics = border.metrics();
+        metrics.get("evenkeel_plan_limited", &[]) + metrics.get("evenkeel_policy_held", &[("cause", "rollout")]) == 0.0
+    });
     border.order(&["freeze"]);
     border.wait_for_routers();
     assert!(border.metrics().get("evenkeel_steered_prefixes", &[]) > 0.0);
@@ -192,20 +199,21 @@ fn is_never_safe_while_overloaded(shape: Shape) {
     let forecast = plan_and_stop(&border, Choices { max_steered: A_FIFTH, ..Choices::default() }, Entry::CORE);
     let mut meter = Meter::new(&border, Entry::CORE);
     let (mut busiest, mut likely) = (0.0_f64, 0.0_f64);
+    let most = if forecast.is_safe { 1.0 } else { forecast.pessimistic_omega + POINT };
     for_each_failure(&border, |failure| {
         let scenario = &forecast.scenarios[&failure.name];
         let reading = settled(&mut meter, &border, &failure, |reading| {
             let is_back = |link: usize| scenario["links"][link]["state"] != "up" || reading.utilizations[link] > POINT;
-            let is_right = (0..4).all(is_back) && (!forecast.is_safe || reading.busiest() <= 1.0);
-            is_right.then_some(()).ok_or_else(|| format!("{reading:?}, and the verdict was safe: {}", forecast.is_safe))
+            let is_right = (0..4).all(is_back) && reading.busiest() <= most;
+            is_right.then_some(()).ok_or_else(|| format!("{reading:?}, and the daemon allowed for {most}"))
         });
         busiest = busiest.max(reading.busiest());
         likely = likely.max(scenario["outcome"]["robust"]["omega"].as_f64().unwrap());
     });
-    let (busiest, likely) = (busiest * 100.0, likely * 100.0);
+    let [busiest, likely, most] = [busiest, likely, forecast.pessimistic_omega].map(|omega| omega * 100.0);
+    let verdict = if forecast.is_safe { "safe" } else { "not safe" };
     println!(
-        "neither; {shape}: the busiest link had {busiest:.1}%, against a likely {likely:.1}%; safe: {}",
-        forecast.is_safe
+        "neither; {shape}: the busiest link had {busiest:.1}%; {verdict}, likely {likely:.1}%, at most {most:.1}%"
     );
 }
 

@@ -34,11 +34,6 @@ fn side_by_side(shapes: &[Shape], test: impl Fn(Shape) + Sync) {
     std::thread::scope(|scope| {
         for &shape in shapes {
             let test = &test;
-            if std::env::var("ONLY")
-                .is_ok_and(|only| !only.contains(&SHAPES.iter().position(|s| *s == shape).unwrap().to_string()))
-            {
-                continue;
-            } // TEMPORARY
             std::thread::Builder::new().name(shape.to_string()).spawn_scoped(scope, move || test(shape)).unwrap();
         }
     });

@@ -167,12 +167,15 @@ fn an_outgrown_peer_spills_only_as_long_as_it_must() {
 
 #[test]
 fn a_little_growth_is_met_with_small_moves_and_a_cap_holds() {
-    let problem = SMALL_BORDER.generate(2);
-    let (plan, grown) = (refine(&problem, &QUICK), rebuilt(&problem, |_| {}, 1.02));
-    let next = revise(&grown, &plan, &QUICK, &CALM).plan;
-    let (before, after, moved) = (figures(&grown, &plan), figures(&grown, &next), moved_share(&grown, &plan, &next));
-    assert!(before.excess > 0.0 && after.excess == 0.0 && moved < 0.03, "{before:?} {after:?} {moved}");
+    let links = ["a", "b"].map(|name| json!({"name": name, "capacity": 100}));
+    let prefixes: Vec<Value> = (0..90).map(|n| json!({"prefix": format!("10.{n}.0.0/16"), "demand": 1})).collect();
+    let full = parse(&json!({"objective": "economy", "max_failures": 0, "links": links, "prefixes": prefixes}));
+    assert_eq!(refine(&full, &QUICK), Plan::default());
+    // It takes four prefixes to come down from 91.8 to 2% under the limit.
+    let grown = rebuilt(&full, |_| {}, 1.02);
+    assert_eq!(revise(&grown, &Plan::default(), &QUICK, &CALM).plan.rankings.len(), 4);
 
+    let problem = SMALL_BORDER.generate(2);
     let step = revise(&problem, &Plan::default(), &QUICK, &Calm { max_moved_share: 0.03, ..CALM });
     assert!(step.limited && step.improved && moved_share(&problem, &Plan::default(), &step.plan) <= 0.03);
 }

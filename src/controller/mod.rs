@@ -125,6 +125,7 @@ impl Controller {
         let before = self.stored.controls.clone();
         let renaming = self.stored.follow_settings(&self.settings);
         self.links.service.rename(|link| renaming.apply(link));
+        self.publishing.rename(&renaming, &self.inputs.targets);
         self.saving.has_new_controls |= self.stored.controls != before;
     }
 

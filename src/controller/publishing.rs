@@ -9,6 +9,7 @@ use crate::planner::{Delivered, ScoredPlan};
 use crate::policy::{Publication, TargetStatus};
 use crate::settings::LinkSettings;
 use crate::solver::PlanReport;
+use crate::state::Renaming;
 
 /// Readiness waits this long at most for the first policy files.
 const FIRST_PUBLICATION_WAIT: Duration = Duration::from_secs(5);
@@ -31,12 +32,29 @@ pub(super) struct Publishing {
     pub delivered: Delivered,
     /// The stored plan at the start. Routers are taken to hold it until a target says otherwise.
     pub inherited: Arc<Rankings>,
+    /// What targets held at the last reload, and the same under today's link names.
+    renamed: Vec<[Arc<Rankings>; 2]>,
     first_at: Option<Instant>,
     last_change: Option<FirstPublication>,
     pub is_ready: bool,
 }
 
 impl Publishing {
+    /// A target that fails goes on holding rankings under the old names.
+    pub fn rename(&mut self, renaming: &Renaming, targets: &[TargetStatus]) {
+        let rename = |held: &Arc<Rankings>| {
+            let mut renamed = self.under_todays_names(held);
+            renaming.apply_to_rankings(&mut renamed);
+            [held.clone(), renamed]
+        };
+        self.renamed = targets.iter().filter_map(|target| target.holds.as_ref()).map(rename).collect();
+        renaming.apply_to_rankings(&mut self.inherited);
+    }
+
+    fn under_todays_names(&self, held: &Arc<Rankings>) -> Arc<Rankings> {
+        self.renamed.iter().find(|[old, _]| Arc::ptr_eq(old, held)).map_or(held, |[_, renamed]| renamed).clone()
+    }
+
     pub fn note_tried(&mut self, serial: u64, now: Instant) {
         self.tried = self.tried.max(serial);
         if let Some(change) = self.last_change.as_mut().filter(|change| change.serial <= serial) {
@@ -94,7 +112,7 @@ impl Controller {
             // One that a router loads says more than one that is only written.
             let target =
                 self.inputs.targets.iter().filter(covers).min_by_key(|one| (!one.applies, one.format == "json"))?;
-            Some(target.holds.clone().unwrap_or_else(|| self.publishing.inherited.clone()))
+            Some(self.publishing.under_todays_names(target.holds.as_ref().unwrap_or(&self.publishing.inherited)))
         };
         let delivered = Delivered(self.settings.links.iter().map(given_to).collect());
         if delivered != self.publishing.delivered {

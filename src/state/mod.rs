@@ -14,6 +14,7 @@ use serde::de::DeserializeOwned;
 pub use files::StateError;
 use records::HISTORY;
 pub use records::{Controls, PlanRecord, PlanSummary, Reason, StoredState};
+pub use roster::Renaming;
 
 const CONTROLS_FILE: &str = "controls.json";
 

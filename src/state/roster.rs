@@ -45,7 +45,7 @@ impl Renaming {
         self.new_names.get(old).cloned().or_else(|| (!is_taken()).then(|| old.clone()))
     }
 
-    fn apply_to_rankings(&self, rankings: &mut Arc<Rankings>) {
+    pub fn apply_to_rankings(&self, rankings: &mut Arc<Rankings>) {
         Arc::make_mut(rankings).retain(|_, ranking| {
             *ranking = ranking.iter().filter_map(|link| self.apply(link)).collect();
             !ranking.is_empty()

@@ -175,5 +175,5 @@ fn orders_say_what_really_happened() {
         let said = succeed(crate::support::evenkeel().args(["status", "--url", &daemon.url]));
         said.contains("No prefix is steered").then_some(said)
     });
-    assert!(said.contains("went neutral") && !said.contains("with the plan"), "{said}");
+    assert!(said.contains("went neutral") && !said.contains("% with the plan,"), "{said}");
 }

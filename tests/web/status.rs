@@ -138,12 +138,12 @@ fn default_routes_alone_leave_nothing_to_steer_and_show_no_floor() {
     write_even_demand(&site, 9e9);
     site.write("table.mrt", dump(12));
     let plan = succeed(&mut site.command(&["plan"]));
-    assert!(plan.contains("75% of the traffic follows a default route") && plan.contains("floor"), "{plan}");
+    assert!(plan.contains("75% of the traffic follows a default route") && plan.contains("Best possible"), "{plan}");
 
     site.write("table.mrt", dump(0));
     let plan = succeed(&mut site.command(&["plan"]));
     assert!(
-        plan.contains("nothing to steer") && plan.contains("90% with BGP alone") && !plan.contains("floor"),
+        plan.contains("nothing to steer") && plan.contains("90% with BGP alone") && !plan.contains("Best possible"),
         "{plan}"
     );
     let daemon = site.run();

@@ -82,7 +82,7 @@ fn settings(links: &[&str]) -> Settings {
 }
 
 fn policy(settings: &Settings, rankings: &Rankings) -> String {
-    render(&Layout::new(&settings.links, &settings, rankings))
+    render(&Layout::new(&settings.links, settings, rankings))
 }
 
 fn prefixes() -> Vec<IpNet> {
@@ -190,7 +190,7 @@ fn a_renamed_link_steers_as_before_at_every_line_of_the_change_and_of_the_change
         for (settings, rankings, former, successor) in
             [(&new_settings, &new, "a", "new"), (&old_settings, &old, "new", "a")]
         {
-            let mut layout = Layout::new(&settings.links, &settings, rankings);
+            let mut layout = Layout::new(&settings.links, settings, rankings);
             layout.keep_entry_point(former, Some(successor));
             let wanted = Config::parse(&render(&layout));
             for line in difference::steps(&router.config.clone(), &wanted) {

@@ -1,9 +1,10 @@
 //! Scoring never stops, and a hold is as narrow as its cause.
 
+use evenkeel::internals::routes::encode::table_dump;
 use serde_json::{Value, json};
 
 use crate::border::{self, edge, status, swell};
-use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site, prefixes};
+use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site, neighbor, prefixes, route};
 use crate::support::{Running, fail, succeed};
 use crate::{rankings_with, wait_at_rest, wait_held};
 
@@ -176,4 +177,27 @@ fn orders_say_what_really_happened() {
         said.contains("No prefix is steered").then_some(said)
     });
     assert!(said.contains("went neutral") && !said.contains("% with the plan,"), "{said}");
+}
+
+#[test]
+fn dumps_that_came_regularly_and_have_stopped_are_a_feed_that_is_away() {
+    let site = Site::new(FROM_DUMP, "");
+    site.write("demand.csv", "prefix,bps\n10.0.0.0/24,1000\n");
+    let daemon = site.run();
+    daemon.wait_ready();
+    let links = [0, 1, 2, 3].map(|link| (link as u16, route(link)));
+    for second in (1..100).take_while(|_| !site.path("state/dump-periods.json").exists()) {
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        let table = prefixes().into_iter().map(|prefix| (prefix, links.to_vec()));
+        site.write(
+            "table.mrt",
+            table_dump([10, 255, 0, 1].into(), 1_700_000_000 + second, &[0, 1, 2, 3].map(neighbor), table),
+        );
+    }
+    wait_held(&daemon, "routes");
+    let said = status(&daemon);
+    assert!(
+        said["verdict"]["level"] == "unknown" && said["caveats"].to_string().contains("last known routes"),
+        "{said}"
+    );
 }

@@ -1,6 +1,7 @@
 //! The controller, driven through random histories and checked at every step. `EVENKEEL_SEED` runs one history alone.
 
 mod checks;
+mod evidence;
 mod host;
 mod world;
 

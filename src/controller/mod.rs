@@ -8,6 +8,7 @@ mod capacity;
 mod cycle;
 mod figures;
 mod go_live;
+mod gone;
 mod hold;
 mod links;
 mod messages;

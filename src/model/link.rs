@@ -3,7 +3,7 @@
 use std::ops::{BitAnd, BitOr, Sub};
 use std::sync::Arc;
 
-use super::{DEFAULT_MAX_UTILIZATION, Tariff};
+use super::Tariff;
 
 /// The most links in one network; a [`LinkId`] is one byte.
 pub const MAX_LINKS: usize = 256;
@@ -38,8 +38,9 @@ pub struct Link {
 
 impl Link {
     /// A free link with the usual limit.
+    #[cfg(feature = "internals")]
     pub fn new(name: LinkName, capacity: f64) -> Link {
-        Link { name, capacity, max_utilization: DEFAULT_MAX_UTILIZATION, tariff: Tariff::default() }
+        Link { name, capacity, max_utilization: super::DEFAULT_MAX_UTILIZATION, tariff: Tariff::default() }
     }
 
     /// The name on its bill: its contract's, or else its own.

@@ -33,4 +33,6 @@ pub use report::{EconomyReport, FORMAT_VERSION, PlanReport, ScenarioReport, Summ
 pub use revise::Revision;
 pub use revise::{Calm, repair, revise};
 pub use search::Search;
-pub use split::{GuessedDemand, guessed_demand};
+#[cfg(feature = "internals")]
+pub use split::GuessedDemand;
+pub use split::guessed_demand;

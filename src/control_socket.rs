@@ -50,7 +50,10 @@ impl ControlSocket {
     ) -> io::Result<ControlSocket> {
         let path = state_dir.join(FILE_NAME);
         let listener = with_address(state_dir, |address| {
-            let _ = fs::remove_file(address);
+            if let Some(error) = fs::remove_file(address).err().filter(|error| error.kind() != io::ErrorKind::NotFound)
+            {
+                return Err(io::Error::other(format!("state_dir must be writable: {error}")));
+            }
             let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
             socket.bind(&SockAddr::unix(address)?)?;
             // Before listening, so that nobody gets in under a lax umask.

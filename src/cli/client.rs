@@ -1,6 +1,7 @@
 //! Asking a running daemon over its API.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
@@ -9,6 +10,7 @@ use ureq::http::Uri;
 use super::output::print;
 use super::{Failure, Format};
 use crate::http::api::{ErrorBody, WHAT_IF_TIME};
+use crate::settings::Settings;
 use crate::text::printable;
 
 const CONNECT_TIME: Duration = Duration::from_secs(5);
@@ -21,6 +23,30 @@ pub struct Client {
     /// The daemon's http.listen address
     #[arg(long, default_value = "http://127.0.0.1:9790", value_parser = parse_url)]
     url: Uri,
+}
+
+/// For commands that only ever ask a daemon.
+#[derive(clap::Args)]
+pub struct DaemonAddress {
+    /// Ask the daemon that has these settings, at their http.listen address
+    #[arg(long, short, value_name = "FILE", conflicts_with = "url")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    client: Client,
+}
+
+impl DaemonAddress {
+    pub fn client(&self) -> Result<Client, Failure> {
+        let Some(config) = &self.config else { return Ok(Client { url: self.client.url.clone() }) };
+        let mut address = Settings::load(config)?.http.listen;
+        if address.ip().is_unspecified() {
+            address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        }
+        if address.port() == 0 {
+            return Err(Failure::usage(format!("{}: http.listen leaves the port open; use --url", config.display())));
+        }
+        Ok(Client { url: parse_url(&address.to_string()).map_err(Failure::settings)? })
+    }
 }
 
 /// One request to the API.

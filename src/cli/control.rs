@@ -9,6 +9,7 @@ use super::{ConfigArg, Failure, Format};
 use crate::clock::unix_now;
 use crate::control_socket;
 use crate::controller::{NextPlan, Order, Reply};
+use crate::http::api::percent;
 use crate::model::{Bps, LinkName};
 use crate::planner::DrainRemainder;
 use crate::policy::{Publication, Publisher};
@@ -153,14 +154,14 @@ fn describe_next(plan: &NextPlan) -> String {
         ]
     });
     format!(
-        "The next plan changes {} rankings and moves {} ({:.1}% of traffic).\nScore {:.3} to {:.3}; worst ω {:.3} to {:.3}.\n\n{}{}",
+        "The next plan changes {} rankings and moves {} ({:.1}% of traffic).\nScore {:.3} to {:.3}; the busiest link at worst {} to {}.\n\n{}{}",
         difference.changes.len(),
         Bps(difference.moved_bps),
         difference.moved_share * 100.0,
         published.score(),
         next.score(),
-        published.worst.omega,
-        next.worst.omega,
+        percent(published.worst.omega),
+        percent(next.worst.omega),
         table(["prefix", ">traffic", "published", "next", "moves"], rows),
         if difference.changes.len() > CHANGES_SHOWN { "These are the largest; --format json lists all." } else { "" },
     )

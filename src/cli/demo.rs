@@ -60,7 +60,9 @@ async fn introduce(shared: SharedView, http: SocketAddr, folder: &Path, format: 
     loop {
         let view = shared.view();
         if let Some(scored) = view.scored.as_ref().filter(|_| view.ready) {
-            return format.print(&scored.report.summary, || format!("\n{}", summary(&scored.report)));
+            return format.print(&scored.report.summary, || {
+                format!("\n{}", summary(&scored.report, scored.posed.problem.network()))
+            });
         }
         tokio::time::sleep(Duration::from_millis(100)).await;
     }

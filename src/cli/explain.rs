@@ -2,7 +2,7 @@
 
 use ipnet::IpNet;
 
-use super::client::{Client, READ_PATIENCE, Request, remarks};
+use super::client::{DaemonAddress, READ_PATIENCE, Request, remarks};
 use super::output::table;
 use super::{Failure, Format};
 use crate::http::api::{Answer, Policy};
@@ -15,12 +15,12 @@ pub struct ExplainArgs {
     #[arg(value_parser = parse_address)]
     address: IpNet,
     #[command(flatten)]
-    client: Client,
+    daemon: DaemonAddress,
 }
 
 pub fn run(args: &ExplainArgs, format: Format) -> Result<(), Failure> {
     let parameters = &[("address".to_owned(), args.address.to_string())];
-    args.client.show(&Request { endpoint: "explain", parameters, patience: READ_PATIENCE }, format, describe)
+    args.daemon.client()?.show(&Request { endpoint: "explain", parameters, patience: READ_PATIENCE }, format, describe)
 }
 
 fn describe(Answer { body, policy_in_force, caveats, .. }: &Answer<Explanation>) -> String {

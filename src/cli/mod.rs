@@ -57,12 +57,12 @@ enum Command {
     Solve(solve::SolveArgs),
     /// Say what is in an MRT dump, a BMP recording, a flow capture or a demand file
     Inspect(inspect::InspectArgs),
-    /// Validate the settings
-    Check(ConfigArg),
+    /// Validate the settings, and warn of what will not work
+    Check(check::CheckArgs),
     /// Print starter settings from the neighbours in an MRT dump or BMP recording
     Init(init::InitArgs),
     /// Ask the daemon whether the border is safe, and how its links and feeds are
-    Status(client::Client),
+    Status(client::DaemonAddress),
     /// Ask the daemon where an address's traffic goes, and why
     Explain(explain::ExplainArgs),
     /// Show the loads after failures, other capacities or more demand
@@ -93,7 +93,7 @@ pub fn main() -> ExitCode {
         Command::Plan(args) => plan::run(&args, format),
         Command::Replay(args) => replay::run(&args, format),
         Command::Advise(args) => advise::run(&args, format),
-        Command::Status(client) => status::run(&client, format),
+        Command::Status(daemon) => daemon.client().and_then(|client| status::run(&client, format)),
         Command::Explain(args) => explain::run(&args, format),
         Command::WhatIf(args) => what_if::run(&args, format),
         Command::Control(command) => control::run(command, format),

@@ -51,7 +51,11 @@ pub fn run(args: &PlanArgs, format: Format) -> Result<(), Failure> {
     format.print(&PlanWithDemand { plan: &scored.report, demand: *shares, guessed }, || {
         let [routed, unrouted, not_egress] = [shares.routed_bps, shares.unrouted_bps, shares.not_egress_bps].map(Bps);
         let remark = shares.default_route_remark().map(|remark| remark + "\n").unwrap_or_default();
-        let figures = if shares.has_nothing_to_steer() { worst_cases(&scored.report) } else { summary(&scored.report) };
+        let figures = if shares.has_nothing_to_steer() {
+            worst_cases(&scored.report)
+        } else {
+            summary(&scored.report, problem.network())
+        };
         format!("Demand: {routed} over the links, {unrouted} unrouted, {not_egress} not egress.\n{remark}{figures}")
             + &guess_remarks(&scored)
     })

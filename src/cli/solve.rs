@@ -114,7 +114,7 @@ pub fn run(args: &SolveArgs, format: Format) -> Result<(), Failure> {
         coarse: Robustness::of(problem, &plan),
     };
     format.print(&solution, || {
-        let mut text = summary(&report);
+        let mut text = summary(&report, problem.network());
         if let Some(share) = solution.moved_share {
             text += &format!("The first choice changes for {:.2}% of traffic.\n", share * 100.0);
         }
@@ -126,6 +126,9 @@ pub fn run(args: &SolveArgs, format: Format) -> Result<(), Failure> {
 }
 
 fn read<T>(path: &Path, parse: impl FnOnce(Box<dyn Read>) -> Result<T, FileError>) -> Result<T, Failure> {
+    if path.metadata().is_ok_and(|file| file.len() >= solver::MAX_FILE_BYTES) {
+        return Err(refuse(path, FileError::TooLarge));
+    }
     let parsed = progress::open(path).map_err(FileError::from).and_then(|file| parse(Box::new(file)));
     parsed.map_err(|error| refuse(path, error))
 }

@@ -41,11 +41,14 @@ fn exposure(kinds: &[Exposure], nothing_to_steer: bool) -> String {
                 if nothing_to_steer { "-".to_owned() } else { percent(*floor_omega) },
                 format!("{} of {scenarios}", worst.overloaded),
                 format!("{} of {scenarios}", worst.stranding),
-                worst.worst.join("+"),
+                worst.name.clone(),
             ]
         },
     );
-    table(["failures", ">actual ω", ">default ω", ">robust ω", ">floor ω", ">overload", ">strand", "worst"], rows)
+    table(
+        ["failures", ">as it is", ">BGP alone", ">with the plan", ">best possible", ">overload", ">strand", "worst"],
+        rows,
+    )
 }
 
 fn links(status: &Status) -> String {
@@ -65,7 +68,7 @@ fn links(status: &Status) -> String {
         ]
     });
     table(
-        ["link", "router", "state", ">capacity", ">actual", ">default", ">robust", ">measured", ">IPv4", ">IPv6"],
+        ["link", "router", "state", ">capacity", ">now", ">BGP alone", ">with the plan", ">measured", ">IPv4", ">IPv6"],
         rows,
     )
 }

@@ -61,7 +61,11 @@ pub fn run(args: &WhatIfArgs, format: Format) -> Result<(), Failure> {
 }
 
 fn describe(Answer { body, caveats, .. }: &Answer<WhatIf>) -> String {
-    let failed = if body.failed.is_empty() { "no failure".to_owned() } else { body.failed.join(", ") + " failed" };
+    let failed = if body.failed.is_empty() {
+        "no failure".to_owned()
+    } else {
+        format!("{} failed", body.name.replace('+', ", "))
+    };
     let growth = if body.growth == 1.0 { String::new() } else { format!(" ({:+.1}%)", (body.growth - 1.0) * 100.0) };
     let links = body.links.iter().map(|link| {
         let load = |utilization: &f64| match &*link.state {
@@ -89,7 +93,7 @@ fn describe(Answer { body, caveats, .. }: &Answer<WhatIf>) -> String {
     }
     let rows = links.chain(figures.into_iter().map(|(name, cells)| row(name, String::new(), cells)));
     let last = if body.replan.is_some() { ">after a replan" } else { "" };
-    let table = table(["link", ">capacity", ">BGP's default", ">today's plan", last], rows);
+    let table = table(["link", ">capacity", ">BGP alone", ">today's plan", last], rows);
     let replan = match (&body.replan, &body.replan_error) {
         (Some(replan), _) if replan.changed == 0 => "A replan would change nothing.\n".to_owned(),
         (Some(replan), _) => format!(

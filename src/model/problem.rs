@@ -36,6 +36,12 @@ impl Network {
         links.into_iter().map(|id| self.links[id.index()].name.clone()).collect()
     }
 
+    /// A scenario's name for people: that of a router or risk group if just its links have failed, or else its label.
+    pub fn scenario_name(&self, failed: LinkSet) -> String {
+        let group = self.risk_groups.iter().find(|group| failed.len() > 1 && group.links == failed);
+        group.map_or_else(|| self.label(failed), |group| format!("all of {}", group.name))
+    }
+
     /// A scenario's label: `none`, or the failed links joined by `+`.
     pub fn label(&self, failed: LinkSet) -> String {
         if failed.is_empty() { "none".to_owned() } else { self.names(failed.iter()).join("+") }

@@ -14,6 +14,9 @@ use crate::solver::{evaluate, evaluate_pessimistic, guessed_demand};
 #[derive(Debug, Serialize, Deserialize)]
 pub struct WhatIf {
     pub failed: Vec<LinkName>,
+    /// The failure, for people.
+    #[serde(default)]
+    pub name: String,
     pub growth: f64,
     pub demand_bps: f64,
     pub outcome: Compared<Projection>,
@@ -113,6 +116,7 @@ impl WhatIf {
         });
         Ok(WhatIf {
             failed: question.failed.iter().map(|id| settings.links[id.index()].name.clone()).collect(),
+            name: settings.network(LinkId::first(settings.links.len()).collect()).scenario_name(question.failed),
             links: links.collect(),
             outcome: projected.map(|(projection, _)| projection.clone()),
             growth,

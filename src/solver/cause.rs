@@ -54,14 +54,14 @@ impl fmt::Display for Cause {
             Cause::SteeringLimit { max_steered, utilization } => {
                 write!(
                     f,
-                    "Every steering slot is taken (max_steered = {max_steered}); the floor is {}.",
+                    "Every steering slot is taken (max_steered = {max_steered}); the best possible is {}.",
                     percent(utilization)
                 )
             }
             Cause::WithinLimits { .. } => write!(f, "Every link is within its max_utilization."),
             Cause::Compromise { utilization } => write!(
                 f,
-                "Prefixes move whole and one ranking serves every scenario; the floor is {}.",
+                "Prefixes move whole and one ranking serves every scenario; the best possible is {}.",
                 percent(utilization)
             ),
         }

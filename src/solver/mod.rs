@@ -23,7 +23,7 @@ mod split;
 pub use cause::Cause;
 pub use economy::{EconomyFigures, Shortfall};
 pub use evaluate::{evaluate, evaluate_failure, evaluate_pessimistic, moved_share};
-pub use file::{FileError, ProblemFile, read_problem, read_rankings, write_problem};
+pub use file::{FileError, MAX_FILE_BYTES, ProblemFile, read_problem, read_rankings, write_problem};
 pub use floor::{Floor, floors, floors_by_capacity};
 pub use greedy::greedy;
 pub use ranking::{allowed_order, may_overtake};

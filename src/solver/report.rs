@@ -85,10 +85,3 @@ impl PlanReport {
         }
     }
 }
-
-impl ScenarioReport {
-    /// `none`, or the failed links joined by `+`.
-    pub fn label(&self) -> String {
-        if self.failed.is_empty() { "none".to_owned() } else { self.failed.join("+") }
-    }
-}

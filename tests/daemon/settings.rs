@@ -79,3 +79,44 @@ fn a_reload_moves_the_http_listener_and_bounds_the_series() {
 fn the_example_settings_are_valid() {
     succeed(evenkeel().args(["check", "--config", concat!(env!("CARGO_MANIFEST_DIR"), "/etc/evenkeel.toml")]));
 }
+
+#[test]
+fn check_warns_of_what_will_not_work_and_fails_for_it_only_if_strict() {
+    let site = Site::new(FROM_DUMP, "[[policies]]\nformat = 'json'\npath = 'plan.json'\napply = ['true']");
+    let good = site.read("evenkeel.toml");
+    succeed(&mut site.command(&["check", "--strict"]));
+    for (from, to, warning) in [
+        ("demand.csv", "absent.csv", "demand.files: "),
+        ("table.mrt", "absent.mrt", "routes.mrt: "),
+        ("plan.json", "absent/plan.json", "absent does not exist"),
+        ("plan.json", "demand.csv/plan.json", "demand.csv is not a folder"),
+        ("'true'", "'absent-program'", "policies[0].apply: there is no program"),
+        ("40000000000", "'100'", "links[3].capacity: it is 100 bit/s"),
+    ] {
+        site.write("evenkeel.toml", good.replace(from, to));
+        assert!(succeed(&mut site.command(&["check", "--format", "json"])).contains(warning), "{warning}");
+        assert!(fail(&mut site.command(&["check", "--strict"]), 78).contains(warning), "{warning}");
+    }
+}
+
+#[test]
+fn questions_find_the_daemon_by_its_settings_and_a_group_goes_by_its_name() {
+    let site = Site::new(FROM_DUMP, "[[risk_groups]]\nname = 'duct'\nlinks = ['b', 'c', 'd']");
+    let daemon = site.run();
+    daemon.wait_ready();
+    assert!(fail(&mut site.command(&["status"]), 2).contains("use --url"));
+    site.write("evenkeel.toml", site.read("evenkeel.toml").replace("127.0.0.1:0", &daemon.url["http://".len()..]));
+    assert!(succeed(&mut site.command(&["explain", "10.0.0.1"])).contains("10.0.0.0/24"));
+    for command in [&["status"][..], &["plan"], &["what-if", "--fail", "duct"]] {
+        let said = succeed(&mut site.command(command));
+        assert!(said.contains("all of duct") && said.contains("BGP alone"), "{said}");
+        assert!(!said.contains("robust") && !said.contains("floor") && !said.contains("b+c+d"), "{said}");
+    }
+}
+
+#[test]
+fn a_socket_that_cannot_be_replaced_is_blamed_on_the_state_directory() {
+    let site = Site::new(FROM_DUMP, "");
+    std::fs::create_dir_all(site.path("state/control.sock")).unwrap();
+    assert!(fail(&mut site.command(&["run"]), 1).contains("state_dir must be writable"));
+}

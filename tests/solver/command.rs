@@ -146,3 +146,13 @@ fn a_written_problem_reads_back_the_same() {
         assert_eq!(copy.network().max_steered, problem.network().max_steered.map(|limit| limit + reserved));
     }
 }
+
+#[test]
+fn an_oversize_problem_is_refused_at_once_by_its_limit() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, format!("{{\"links\": [{{\"name\": \"{}", "x".repeat(3 << 20))).unwrap();
+    let refusal = || crate::support::fail(crate::support::evenkeel().arg("solve").arg(file.path()), 65);
+    assert!(refusal().contains("the limit of 1 MiB"), "{}", refusal());
+    file.as_file().set_len(5 << 30).unwrap();
+    assert!(refusal().contains("the limit of 4 GiB"), "{}", refusal());
+}

@@ -9,13 +9,14 @@ use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site, neigh
 use crate::{assert_has, write_even_demand};
 
 const HOSTILE_ROUTER: &str = "<img src=x onerror=alert(1)>\"'</td><script>alert(2)</script>";
+const REVERSAL: char = '\u{202e}';
 const HOSTILE_FILE: &str = "<svg onload=alert(3)>&amp;.conf";
 const NO_SIDEWAYS_SCROLL: &str = "document.documentElement.scrollWidth <= innerWidth";
 
 #[test]
 #[ignore = "needs chromium and chromedriver"]
 fn the_page_follows_the_daemon_by_mouse_and_keyboard_and_shows_hostile_names_as_text() {
-    let site = Site::new(FROM_BMP, &format!("[[policies]]\nformat = 'bird'\npath = 'out/{HOSTILE_FILE}'"));
+    let site = Site::new(FROM_BMP, &format!("[[policies]]\nformat = 'bird'\npath = 'out/{HOSTILE_FILE}{REVERSAL}'"));
     write_even_demand(&site, 24e9);
     let daemon = site.run();
     let browser = Browser::open(&daemon.url);
@@ -23,7 +24,15 @@ fn the_page_follows_the_daemon_by_mouse_and_keyboard_and_shows_hostile_names_as_
     assert_eq!(browser.value("$('#failures').hidden"), true);
 
     let mut router = BmpRouter::connect(daemon.address("routes.bmp_listen"), HOSTILE_ROUTER, &[0, 1, 2, 3]);
+    daemon.wait_ready();
+    daemon.wait_cycles(2);
+    router.apply(&serde_json::from_str::<serde_json::Value>(&daemon.get("/api/v1/plan").1).unwrap()["rankings"]);
     browser.wait_text("h1", "Safe against any one failure, but two can overload a link");
+    assert!(!browser.wait_text("#health", HOSTILE_FILE).contains(REVERSAL));
+    browser.click("#groups button:first-child");
+    browser.wait_text("#scenario h2", "With no failure");
+    browser.click("#worst button");
+    browser.wait_text("#scenario h2", "If c and d fail");
     browser.click("#groups button:nth-child(2)");
     browser.wait_text("#scenario h2", "If c and d fail");
     assert_has(&browser.wait_text("#health", HOSTILE_ROUTER), HOSTILE_FILE);
@@ -58,6 +67,9 @@ fn the_page_follows_the_daemon_by_mouse_and_keyboard_and_shows_hostile_names_as_
 
     router.link_down(3);
     browser.wait_text("#caveats", "Down: d.");
+    daemon.wait_cycles(2);
+    let plan: serde_json::Value = serde_json::from_str(&daemon.get("/api/v1/plan").1).unwrap();
+    router.apply_on(&[0, 1, 2], &plan["rankings"]);
     browser.wait_text("[role=gridcell][aria-label='d: down already']", "–");
 
     daemon.signal(Signal::STOP);
@@ -93,6 +105,9 @@ fn sixty_four_links_fit_a_desktop_and_scroll_on_a_phone_in_light_and_dark() {
 
     browser.resize(360);
     assert!(crate::support::poll(|| (browser.value(NO_SIDEWAYS_SCROLL) == true).then_some(())).is_some());
+    assert_eq!(browser.value("$('#health td').getBoundingClientRect().right <= innerWidth"), true);
+    let loads = browser.value("$$('#links .load').map((load) => parseInt(load.textContent))");
+    assert!(loads.as_array().unwrap().iter().map(crate::number).rev().is_sorted() && loads[0] != loads[63], "{loads}");
     let green_of_background = "Number(getComputedStyle(document.body).backgroundColor.split(',')[1])";
     for (scheme, range) in [("light", 200.0..256.0), ("dark", 0.0..50.0)] {
         browser.prefer(scheme);

@@ -33,6 +33,9 @@ pub struct Worst {
     pub stranding: usize,
     /// The failed links of the worst one.
     pub worst: Vec<LinkName>,
+    /// That one, for people.
+    #[serde(default)]
+    pub name: String,
 }
 
 impl Exposure {
@@ -49,7 +52,7 @@ impl Exposure {
     fn over(scored: &ScoredPlan, failures: Option<usize>, counts: impl Fn(&LinkSet) -> bool) -> Option<Exposure> {
         let all = scored.posed.problem.scenarios().iter().enumerate();
         let chosen: Vec<usize> = all.filter(|(_, failed)| counts(failed)).map(|(scenario, _)| scenario).collect();
-        let reports = &scored.report.scenarios;
+        let (problem, reports) = (&scored.posed.problem, &scored.report.scenarios);
         let worst = |evaluation: &Evaluation| {
             let figures = || chosen.iter().map(|&scenario| Figures::of(&evaluation.outcomes[scenario]));
             let worst = figures().zip(&chosen).max_by(|(a, _), (b, _)| a.severity(b));
@@ -58,6 +61,9 @@ impl Exposure {
                 unreachable_bps: figures().map(|one| one.unreachable_bps).fold(0.0, f64::max),
                 overloaded: figures().filter(Figures::overloads).count(),
                 stranding: figures().filter(Figures::strands).count(),
+                name: worst
+                    .map(|(_, &at)| problem.network().scenario_name(problem.scenarios()[at]))
+                    .unwrap_or_default(),
                 worst: worst.map(|(_, &scenario)| reports[scenario].failed.clone()).unwrap_or_default(),
             }
         };

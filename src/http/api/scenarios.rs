@@ -13,6 +13,8 @@ use crate::solver::{Cause, ScenarioReport};
 
 #[derive(Serialize)]
 pub struct Scenario {
+    /// For people.
+    name: String,
     failed: Vec<LinkName>,
     outcome: ByPolicy<Figures>,
     /// The most that ω can be, if it rests on guessed ties.
@@ -31,6 +33,7 @@ impl Scenario {
         let remark =
             shares.default_route_remark().filter(|_| shares.has_nothing_to_steer() && report.unreachable == 0.0);
         Scenario {
+            name: scored.posed.problem.network().scenario_name(scored.posed.problem.scenarios()[scenario]),
             failed: report.failed.clone(),
             outcome: scored.evaluations.map(|evaluation| Figures::of(&evaluation.outcomes[scenario])),
             pessimistic_omega: scored.guesses.map(|guess| Some(guess.as_ref()?.omega(scenario))),
@@ -50,7 +53,7 @@ fn why(view: &ControllerView, report: &ScenarioReport) -> String {
         Cause::Compromise { .. } if !view.controls.drained.is_empty() => "The plan avoids drained links",
         _ => return report.cause.to_string(),
     };
-    format!("{limit}; the floor is {}.", percent(report.floor.omega))
+    format!("{limit}; the best possible is {}.", percent(report.floor.omega))
 }
 
 #[derive(Serialize)]

@@ -7,6 +7,9 @@ export const POLICIES = ["robust", "default"];
 /** @type {ByPolicy<string>} */
 export const POLICY_NAMES = { robust: "With the plan", default: "BGP alone" };
 
+/** With more links than this, a list has the fullest first. */
+export const SHORT_LIST = 12;
+
 /**
  * An overload never reads as 100%.
  * @param {number} utilization

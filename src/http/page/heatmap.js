@@ -34,11 +34,12 @@ export async function showHeatmap({ figures, policy_in_force: inForce }) {
 }
 
 /** @param {string[]} failed */
-function choose(failed) {
+export function choose(failed) {
   chosen = failed;
   grid.select(failed);
   showGroups();
-  showScenario(failed, policy);
+  const group = map?.groups.find(({ links }) => links.length > 1 && links.join() === failed.join());
+  showScenario(failed, policy, group?.name);
 }
 
 /** @param {number} omega */

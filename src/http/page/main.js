@@ -6,6 +6,7 @@ import { showHeatmap } from "./heatmap.js";
 import { refreshLookup } from "./lookup.js";
 import { showOverview, showVerdict } from "./overview.js";
 import { showTables } from "./tables.js";
+import { showWorst } from "./worst.js";
 
 const REFRESH_MS = 2000;
 
@@ -25,6 +26,7 @@ async function refresh() {
     /** @type {Status} */
     const status = await ask("status");
     await showHeatmap(status);
+    await showWorst(status);
     await showDays(status);
     showOverview(status);
     showTables(status);

@@ -21,6 +21,7 @@ const SCRIPTS: &[(&str, &str)] = files![
     "overview.js",
     "scenario.js",
     "tables.js",
+    "worst.js",
 ];
 
 pub(super) fn router() -> Router {

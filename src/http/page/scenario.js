@@ -2,10 +2,8 @@
 
 import { follower } from "./api.js";
 import { byId, element, fill, flagged, muted, table } from "./dom.js";
-import { POLICIES, POLICY_NAMES, load, percent, rate, scaleFor } from "./format.js";
+import { POLICIES, POLICY_NAMES, SHORT_LIST, load, percent, rate, scaleFor } from "./format.js";
 
-/** With more links than this, the fullest come first. */
-const SHORT_LIST = 12;
 const NAMED = 4;
 
 /** @type {string[]} */ let chosen = [];
@@ -16,9 +14,10 @@ const follow = follower(show, (message) => fill(byId("scenario"), heading(), mut
 /**
  * @param {string[]} failed
  * @param {Policy} policy
+ * @param {string | undefined} group The router or risk group that these links make up.
  */
-export function showScenario(failed, policy) {
-  [chosen, shown] = [failed, policy];
+export function showScenario(failed, policy, group) {
+  [chosen, shown] = [group ? [`all of ${group}`] : failed, policy];
   follow(`scenarios/${failed.join("+") || "none"}`);
 }
 

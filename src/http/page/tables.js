@@ -1,7 +1,7 @@
 // The links, recent plans, and the health of feeds and policies.
 
 import { byId, element, fill, flagged, muted, table } from "./dom.js";
-import { ago, count, load, percent, rate, scaleFor } from "./format.js";
+import { SHORT_LIST, ago, count, load, percent, rate, scaleFor } from "./format.js";
 
 /** @type {Record<string, string>} */
 const KINDS = {
@@ -54,6 +54,7 @@ function links({ links, policy_in_force: inForce }) {
   const scale = scaleFor(links.map((link) => link.actual_utilization ?? 0));
   /** @param {LinkStatus} link */
   const isOut = (link) => ["down", "no_routes"].includes(link.state);
+  if (links.length > SHORT_LIST) links.sort((a, b) => (b.actual_utilization ?? 0) - (a.actual_utilization ?? 0));
   const rows = troubleFirst(links, isOut).map((link) => [
     element("span", {}, link.name, " ", muted(link.router ?? "")),
     flagged(link.state.replace("_", " ") + (link.drained ? ", drained" : ""), isOut(link)),
@@ -85,11 +86,11 @@ function health({ health }) {
   /** @param {Component} one */
   const isIll = (one) => !["ok", "loading", "pending"].includes(one.state);
   const rows = troubleFirst(health, isIll).map((one) => [
+    flagged(one.state, isIll(one)),
     muted(KINDS[one.kind] ?? one.kind),
     one.name,
-    flagged(one.state, isIll(one)),
     one.age_seconds === null ? "–" : ago(one.age_seconds),
     element("div", {}, one.detail, ...one.warnings.map((warning) => element("p", {}, flagged(warning, true)))),
   ]);
-  return table(["Kind", "~Name", "State", "Last", "~Detail"], rows, "No router or exporter has been heard from.");
+  return table(["State", "Kind", "~Name", "Last", "~Detail"], rows, "No router or exporter has been heard from.");
 }

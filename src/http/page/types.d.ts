@@ -83,6 +83,7 @@ type Heatmap = Answer & {
 };
 
 type Scenario = Answer & {
+  name: string;
   failed: string[];
   outcome: ByPolicy<Figures>;
   pessimistic_omega: ByPolicy<number | null>;

@@ -24,7 +24,7 @@ fn sample() -> Publication {
 async fn each_format_matches_its_golden_files() {
     let template = |name: &str| format!("template = '{}/etc/templates/{name}.j2'", env!("CARGO_MANIFEST_DIR"));
     let formats = ["bird", "frr", "openbgpd", "json"].map(|format| (format, format, String::new()));
-    let templates = ["junos", "iosxr"].map(|name| (name, "template", template(name)));
+    let templates = ["junos", "iosxr", "eos", "sros", "routeros"].map(|name| (name, "template", template(name)));
     for (name, format, more) in formats.into_iter().chain(templates) {
         let bench = Bench::new();
         let publisher = bench.start(&policy(format, "out", &format!("router = 'edge1'\n{more}")));

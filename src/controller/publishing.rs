@@ -14,7 +14,7 @@ use crate::solver::PlanReport;
 const FIRST_PUBLICATION_WAIT: Duration = Duration::from_secs(5);
 
 /// The first publication of some rankings.
-struct Handover {
+struct FirstPublication {
     rankings: Arc<Rankings>,
     serial: u64,
     tried_at: Option<Instant>,
@@ -32,7 +32,7 @@ pub(super) struct Publishing {
     /// The stored plan at the start. Routers are taken to hold it until a target says otherwise.
     pub inherited: Arc<Rankings>,
     first_at: Option<Instant>,
-    last_change: Option<Handover>,
+    last_change: Option<FirstPublication>,
     pub is_ready: bool,
 }
 
@@ -61,7 +61,8 @@ impl Controller {
         self.publishing.serial += 1;
         if self.publishing.last_change.as_ref().is_none_or(|change| change.rankings != publication.rankings) {
             let rankings = publication.rankings.clone();
-            self.publishing.last_change = Some(Handover { rankings, serial: self.publishing.serial, tried_at: None });
+            self.publishing.last_change =
+                Some(FirstPublication { rankings, serial: self.publishing.serial, tried_at: None });
         }
         self.actions.push(Action::Publish { serial: self.publishing.serial, publication, is_urgent });
     }

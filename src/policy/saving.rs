@@ -9,7 +9,7 @@ use crate::settings::{PolicyFormat, PolicySettings};
 
 /// When one target's `save` command is due, and how it last went.
 #[derive(Default)]
-pub struct Saving {
+pub struct StartupSaving {
     due: Option<Instant>,
     failure: Option<String>,
 }
@@ -19,7 +19,7 @@ pub fn lacks_save_command(policy: &PolicySettings) -> bool {
     policy.format == PolicyFormat::Frr && policy.apply.is_some() && policy.save.is_none()
 }
 
-impl Saving {
+impl StartupSaving {
     pub fn request(&mut self) {
         self.due = Some(Instant::now());
     }
@@ -28,7 +28,7 @@ impl Saving {
     pub async fn run_if_due(&mut self, runner: &Runner<'_>) -> Option<Instant> {
         let policy = runner.policy;
         let Some(save) = &policy.save else {
-            *self = Saving::default();
+            *self = StartupSaving::default();
             return None;
         };
         if self.due.is_some_and(|due| due <= Instant::now()) {

@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep_until};
 use super::attempt::{Attempt, PublishFailure, Stage, recover};
 use super::birdc::BirdHistory;
 use super::command::{Runner, Stopping};
-use super::saving::Saving;
+use super::saving::StartupSaving;
 use super::target::Target;
 use super::{Publication, TargetStatus};
 use crate::model::Rankings;
@@ -53,7 +53,7 @@ pub struct Worker {
     /// After a failure: the wait that was imposed, and its end.
     back_off: Option<(Duration, Instant)>,
     bird: BirdHistory,
-    saving: Saving,
+    saving: StartupSaving,
 }
 
 /// How a look at the target ended, short of failure.
@@ -74,7 +74,7 @@ impl Worker {
             last_show: None,
             back_off: None,
             bird: BirdHistory::default(),
-            saving: Saving::default(),
+            saving: StartupSaving::default(),
         }
     }
 

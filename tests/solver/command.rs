@@ -151,7 +151,11 @@ fn a_written_problem_reads_back_the_same() {
 fn an_oversize_problem_is_refused_at_once_by_its_limit() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("{{\"links\": [{{\"name\": \"{}", "x".repeat(3 << 20))).unwrap();
-    let refusal = || crate::support::fail(crate::support::evenkeel().arg("solve").arg(file.path()), 65);
+    let refusal = || {
+        let output = Command::new(env!("CARGO_BIN_EXE_evenkeel")).arg("solve").arg(file.path()).output().unwrap();
+        assert_eq!(output.status.code(), Some(65));
+        String::from_utf8(output.stderr).unwrap()
+    };
     assert!(refusal().contains("the limit of 1 MiB"), "{}", refusal());
     file.as_file().set_len(5 << 30).unwrap();
     assert!(refusal().contains("the limit of 4 GiB"), "{}", refusal());

@@ -112,7 +112,12 @@ fn each_cause_is_named() {
         (&[4, 4, 4][..], &["a", "b", "c"][..], None, "The live links together are 40% full."),
         (&[4, 4, 4, 4], &["a", "b"], None, "Traffic with no other way out fills a, b to 80%."),
         (&[9, 1], &["a", "b", "c"], None, "10.0.0.0/16 alone fills c, the largest link it may use, to 90%."),
-        (&[4, 4, 4], &["a", "b", "c"], Some(0), "Every steering slot is taken (max_steered = 0); the best possible is 40%."),
+        (
+            &[4, 4, 4],
+            &["a", "b", "c"],
+            Some(0),
+            "Every steering slot is taken (max_steered = 0); the best possible is 40%.",
+        ),
         (
             &[3, 3, 3, 3],
             &["a", "b", "c"],

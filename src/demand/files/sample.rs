@@ -176,7 +176,7 @@ impl<'a> SampleReader<'a> {
             let why = || format!("{} is ambiguous: it could count seconds or days; {DATE_ADVICE}", quoted(cell));
             return Some(seconds).filter(|_| self.habits().serial_fractions).ok_or_else(|| RowFault::Ambiguous(why()));
         }
-        let time::Moment { day_first, month_first } = time::parse(cell);
+        let time::RowTime { day_first, month_first } = time::parse(cell);
         match (day_first, month_first) {
             (Some(day_first), Some(month_first)) if day_first != month_first => match self.habits() {
                 FileHabits { day_first: false, month_first: true, .. } => Ok(month_first),
@@ -248,7 +248,7 @@ impl FileHabits {
         }
         let Some(cell) = start_cell(row) else { return };
         self.times_differ |= *self.first_time.get_or_insert_with(|| cell.clone()) != cell;
-        let time::Moment { day_first, month_first } = time::parse(&cell);
+        let time::RowTime { day_first, month_first } = time::parse(&cell);
         match time::spreadsheet_serial(&cell) {
             Some(seconds) => self.serial_fractions |= seconds % 86_400.0 != 0.0,
             None => self.times_beside_serials |= day_first.or(month_first).is_some(),

@@ -8,13 +8,13 @@ const MONTHS: [&str; 12] = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "au
 /// A moment in Unix seconds, as read with the day first and with the month first. They differ only for dates like
 /// `01/02/2024`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Moment {
+pub(super) struct RowTime {
     pub day_first: Option<f64>,
     pub month_first: Option<f64>,
 }
 
-pub(super) fn parse(cell: &str) -> Moment {
-    let certain = |seconds| Moment { day_first: Some(seconds), month_first: Some(seconds) };
+pub(super) fn parse(cell: &str) -> RowTime {
+    let certain = |seconds| RowTime { day_first: Some(seconds), month_first: Some(seconds) };
     if let Some(seconds) = compact(cell) {
         return certain(seconds);
     }
@@ -34,18 +34,18 @@ pub(super) fn parse(cell: &str) -> Moment {
         Some(start) => (cell[..start].trim_end_matches([' ', ',', 'T']), &cell[start..]),
     };
     let at = |day_first| Some(midnight(date, day_first)? + time_of_day(clock)?);
-    Moment { day_first: at(true), month_first: at(false) }
+    RowTime { day_first: at(true), month_first: at(false) }
 }
 
 /// Whether a cell reads as a date, a time of day or both.
 pub(super) fn is_time(cell: &str) -> bool {
-    let Moment { day_first, month_first } = parse(cell);
+    let RowTime { day_first, month_first } = parse(cell);
     day_first.or(month_first).is_some()
 }
 
 /// Whether a cell is a time from 2001 to 2096, which a duration or a small number is not.
 pub(super) fn is_dated(cell: &str) -> bool {
-    let Moment { day_first, month_first } = parse(cell);
+    let RowTime { day_first, month_first } = parse(cell);
     let with_time_of_day = spreadsheet_serial(cell).filter(|seconds| seconds % 86_400.0 != 0.0);
     with_time_of_day.or(day_first).or(month_first).is_some_and(|seconds| (1e9..4e9).contains(&seconds))
 }
@@ -118,12 +118,12 @@ mod tests {
             "February 1, 2024, 1:05 pm",
             "202402011305",
         ] {
-            assert_eq!(parse(cell), Moment { day_first: moment, month_first: moment }, "{cell}");
+            assert_eq!(parse(cell), RowTime { day_first: moment, month_first: moment }, "{cell}");
         }
         assert_eq!(parse("01/02/2024 13:05").day_first, moment);
         assert_eq!(parse("2/1/24 13:05").month_first, moment);
         assert_eq!(spreadsheet_serial("45323.545139"), moment);
         assert_eq!(parse("13/02/2024").month_first, None);
-        assert_eq!(parse("yesterday"), Moment { day_first: None, month_first: None });
+        assert_eq!(parse("yesterday"), RowTime { day_first: None, month_first: None });
     }
 }

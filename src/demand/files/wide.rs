@@ -13,10 +13,10 @@ const NO_VALUE: [&str; 6] = ["", "-", "null", "nan", "undefined", "n/a"];
 pub(super) struct WideTable {
     /// The position of the times.
     pub time: usize,
-    series: Vec<PrefixColumn>,
+    series: Vec<WideColumn>,
 }
 
-struct PrefixColumn {
+struct WideColumn {
     position: usize,
     prefix: String,
     /// For [`RowCells::OfSeries`].
@@ -32,7 +32,7 @@ impl WideTable {
             if let Some(prefix) = words.into_iter().find(|word| canonical_prefix(word).is_some()) {
                 let unit = Heading::new(&heading.replace(prefix, "")).unit;
                 let columns = Columns { prefix: 0, amount: 1, start: Some(2), unit, ..Columns::default() };
-                series.push(PrefixColumn { position, prefix: prefix.to_owned(), columns });
+                series.push(WideColumn { position, prefix: prefix.to_owned(), columns });
             } else if time.is_none()
                 && !time::is_time(heading)
                 && example.get(position).is_some_and(|cell| time::is_dated(cell))
@@ -45,7 +45,7 @@ impl WideTable {
 
     pub fn each_cell(&self, line: u64, record: &csv::StringRecord, visit: RowVisitor) -> Result<(), DemandError> {
         let cell = |position| tidy(record.get(position).unwrap_or_default());
-        for PrefixColumn { position, prefix, columns } in &self.series {
+        for WideColumn { position, prefix, columns } in &self.series {
             let amount = cell(*position);
             if !NO_VALUE.iter().any(|word| word.eq_ignore_ascii_case(amount)) {
                 visit(line, Ok(FileRow { columns, cells: RowCells::OfSeries([prefix, amount, cell(self.time)]) }))?;

@@ -20,7 +20,7 @@ pub fn daemon_with_every_metric() -> (Running, Site) {
     let series = r#"{"data": {"result": [{"value": [0, "1e9"]}]}}"#;
     let prometheus = serve(|_| response(200, series));
     let counters = format!(
-        "interfaces = [2]\nprice = 0.2\ncommit = 1e9\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\noutbound = ''\n"
+        "router = 'edge'\ninterfaces = [2]\nprice = 0.2\ncommit = 1e9\ncounters = 'a=\"b\"'\n[demand.counters]\nurl = 'http://{prometheus}'\nspeed = ''\noutbound = ''\n"
     );
     let economy = site.read("evenkeel.toml").replace("[planner]", "[planner]\nobjective = 'economy'");
     site.write("evenkeel.toml", economy.replace("[demand]", flows) + &counters);

@@ -34,7 +34,9 @@ impl Replayed {
 #[test]
 fn the_figures_are_those_of_the_emitted_plans_on_the_traffic_after_each() {
     let mut series = Series::daily(36, 0.2);
-    series.scale(20..36, |prefix| if prefix % 4 == 0 { 3.0 } else { 0.5 });
+    // The small links overflow during the second day, so that some traffic has to move.
+    let before = Replayed::of(&series.site(""), &[]).in_force(series.time(17)).clone();
+    series.scale(17..36, |prefix| if exit(&before, prefix, &[]) < 2 { 10.0 } else { 0.5 });
     let site = series.site(POLICIES);
     site.write("evenkeel.toml", site.read("evenkeel.toml") + "price = 0.5\ncommit = '1G'\n");
     let replayed = Replayed::of(&site, &[]);
@@ -154,6 +156,7 @@ fn what_cannot_be_replayed_is_refused_with_the_reason() {
     for (outage, why) in [
         ("a", "write it like"),
         ("e@0s/5m", "no link, router or risk group is named \"e\""),
+        ("a,b,c,d@0s/5m", "it leaves no link"),
         ("a@soon/5m", "\"soon\" is no time"),
         ("a@5m/0s", "\"0s\" is no length"),
         ("a@15m/5m", "runs from 2024-03-01 00:00 to 2024-03-01 00:15 UTC"),

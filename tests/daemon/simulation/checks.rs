@@ -119,7 +119,6 @@ impl Simulation {
             if self.host.controller.view().controls.in_transit.is_none() {
                 return;
             }
-            self.sights.insert(STEPS);
             self.tick(Duration::from_secs(15));
             self.settle();
         }
@@ -156,6 +155,7 @@ impl Simulation {
 
     fn check_step(&mut self) {
         let (view, world) = (self.host.controller.view(), &self.host.world);
+        self.sights.extend(view.controls.in_transit.as_ref().map(|_| STEPS));
         if let Some(frozen) = self.frozen {
             self.ensure(self.plan(&view) == frozen, "a freeze holds");
         }

@@ -10,7 +10,7 @@ use evenkeel::internals::state::StoredState;
 
 use super::world::{LINKS, PREFIXES, World, router_of};
 
-/// Which links count as gone, and whether demand is in doubt, after `evidence` about the second router.
+/// Which links count as down, and whether demand is in doubt, after `evidence` about the second router.
 fn judged(is_feed_lost: bool, evidence: impl Fn(&mut InputStatus)) -> (Vec<bool>, bool) {
     let mut world = World::new(false, [1.0; PREFIXES]);
     let mut settings = (*world.settings).clone();
@@ -37,7 +37,7 @@ fn judged(is_feed_lost: bool, evidence: impl Fn(&mut InputStatus)) -> (Vec<bool>
     let mut controller = Controller::new(Arc::new(settings), StoredState::default(), Moment::now());
     controller.handle(Event::Inputs(status), Moment::now());
     let view = controller.view();
-    (view.links.iter().map(|link| link.is_router_gone).collect(), !view.demand.doubts.is_empty())
+    (view.links.iter().map(|link| !link.up).collect(), !view.demand.doubts.is_empty())
 }
 
 fn stop_flows(status: &mut InputStatus, router: usize) {

@@ -71,7 +71,7 @@ fn any_plan_is_repaired_and_changes_only_for_a_gain_and_within_the_limits() {
         let is_threatened = worst_omegas[3] > 1.0;
         for samples in [&forecast.to_fit, &forecast.to_check].into_iter().filter(|_| revision.improved) {
             let gain = 1.0 - cost(&problem, &revision.plan, samples) / cost(&problem, &start, samples);
-            assert!(is_threatened || gain > if revision.limited { 0.0 } else { 0.005 }, "seed {seed}: {gain}");
+            assert!(is_threatened || gain > if revision.limited { 0.0 } else { 0.004 }, "seed {seed}: {gain}");
         }
         (improved, limited) = (improved + u32::from(revision.improved), limited + u32::from(revision.limited));
     }

@@ -122,7 +122,7 @@ impl SampledSearch<'_> {
     /// A better plan, if there is one that gains enough, and whether `max_moved_share` held part of it back.
     fn improve(&self, fitting: &Fitting<'_>, previous: &Plan, calm: &Calm) -> (Option<Plan>, bool) {
         let goal = fitting.best_step(calm.min_gain, f64::INFINITY);
-        let is_worthwhile = fitting.gains(&goal, calm.min_gain.max(LEAST_GAIN));
+        let is_worthwhile = fitting.gains(&goal, self.objective.required_gain(calm.min_gain).max(LEAST_GAIN));
         let limited = is_worthwhile && moved_share(self.problem, previous, &goal) > calm.max_moved_share;
         let next = if limited {
             // It is the whole way that must gain `min_gain`, and not each step.

@@ -24,6 +24,11 @@ pub trait SampledObjective {
     /// What `min_gain` and the price of a change are shares of.
     fn scale(&self, loads: &SampledLoads<'_>, weights: &[f32]) -> f64;
 
+    /// The share of the scale that a change must gain.
+    fn required_gain(&self, min_gain: f64) -> f64 {
+        min_gain
+    }
+
     /// What it costs to give all traffic another first choice, as a share of the scale.
     fn move_price(&self) -> f64 {
         0.2
@@ -63,6 +68,11 @@ fn worst_omega_slope(omega: f32) -> f32 {
 }
 
 impl SampledObjective for ExpectedBalance {
+    /// `min_gain` is a share of the plain score, which the extra weight on the worst ω about doubles.
+    fn required_gain(&self, min_gain: f64) -> f64 {
+        min_gain / 2.0
+    }
+
     fn cost(&self, loads: &SampledLoads<'_>, weights: &[f32]) -> f64 {
         let scenarios = loads.problem.scenarios().len();
         let WorstTerms { omega: mut costs, delta } = WorstTerms::of(loads, weights.len());

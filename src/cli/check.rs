@@ -30,7 +30,7 @@ pub fn run(args: &CheckArgs, format: Format) -> Result<(), Failure> {
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let (links, policies) = (settings.links.len(), settings.policies.len());
     let result = serde_json::json!({"valid": true, "links": links, "policies": policies, "warnings": warnings});
-    let but = if warnings.is_empty() { String::new() } else { format!(", {} warnings", warnings.len()) };
+    let but = if warnings.is_empty() { String::new() } else { format!("; warnings: {}", warnings.len()) };
     format.print(&result, || format!("{path} is valid: {links} links, {policies} policies{but}"))?;
     match warnings.first().filter(|_| args.strict) {
         Some(first) => Err(Failure::settings(format!("{path}: {first}"))),

@@ -152,10 +152,10 @@ impl Controller {
             reason = summary.reason.name(),
             steered = summary.steered,
             changed = summary.changed,
-            "new plan moves {:.1}% of traffic; worst ω {:.3}, against {:.3} by default",
+            "new plan moves {:.1}% of traffic; at worst the busiest link reaches {:.1}%, against {:.1}% with BGP alone",
             summary.moved_share * 100.0,
-            scored.report.summary.robust.worst.omega,
-            scored.report.summary.default.worst.omega,
+            scored.report.summary.robust.worst.omega * 100.0,
+            scored.report.summary.default.worst.omega * 100.0,
         );
         self.make_current(plan);
         self.saving.has_new_plan = !is_saved;

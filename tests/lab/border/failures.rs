@@ -80,6 +80,8 @@ fn plan_and_stop(border: &Border, choices: Choices, entry: Entry) -> Forecast {
         "-c",
         "do write memory",
     ]);
+    // The kernel drops a failed link from a group of next hops, and FRR 8.4 does not always put it back.
+    border.edge(Edge::Frr).run(&["vtysh", "-c", "configure", "-c", "no zebra nexthop kernel enable"]);
     Meter::new(border, Entry::CORE).read_whole(border);
     let _traffic = choices.flows.then(|| export_steady_traffic(border, entry, FLOW_ROUNDS_PER_SECOND));
     let _station = Station::start_neutral(border, choices);

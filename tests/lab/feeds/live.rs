@@ -55,7 +55,8 @@ fn gobgps_two_neighbours_at_one_link_local_address_fail_apart() {
     let _host = lab.host.spawn_tree("host", &["bird", "-f", "-c", "host.conf"]);
     let _daemon = lab.start_daemon(&bmp_settings(&lab, "", &links));
     expect_offers(&lab, &[(V6, "ll1:100/1 ll2:100/1")]);
-    lab.router.script("gobgp neighbor del fe80::1%ll1");
+    // Not `del`, after which GoBGP does not always report the loss.
+    lab.router.script("gobgp neighbor fe80::1%ll1 disable");
     expect_offers(&lab, &[(V6, "ll2:100/1")]);
 }
 

@@ -117,7 +117,8 @@ fn remove_last_word(arguments: &mut Vec<String>, word: &str) -> bool {
 
 /// The lines of a session, without the client's prompts and its echo of our commands.
 fn answers(reply: &str) -> impl Iterator<Item = &str> {
-    let lines = reply.lines().filter_map(|line| line.rsplit("\x1b[K").next());
+    // The client wipes its prompt with an escape sequence, or with spaces where there is no terminal, as under systemd.
+    let lines = reply.lines().filter_map(|line| line.rsplit('\r').next()?.rsplit("\x1b[K").next());
     lines.filter(|line| !line.starts_with("bird>"))
 }
 
@@ -207,5 +208,12 @@ mod tests {
         assert!(verdict("Daemon is up and running", "flush").unwrap_err().contains("up0"));
         assert!(verdict("Reconfiguration in progress", "up").is_err());
         assert_eq!(BirdState::parse("Reconfigured\n"), None);
+    }
+
+    #[test]
+    fn a_client_with_no_terminal_is_understood() {
+        let reply =
+            "bird> show protocols\nbird> \r      \rName Proto Table State Since\nup0 BGP --- down 05:30\nbird> ";
+        assert_eq!(BirdState::parse(reply).unwrap().protocols, [("up0".to_owned(), "down".to_owned())]);
     }
 }

@@ -45,8 +45,13 @@ pub fn run(args: &ReplayArgs, format: Format) -> Result<(), Failure> {
     let settings = Arc::new(Settings::load(&args.settings.config)?);
     let periods = args.periods(&settings)?;
     let [first, .., last] = periods.as_slice() else {
-        let source = if args.history { "the daemon's history has" } else { "the demand files have" };
-        let advice = if args.history { "let it run for longer" } else { "give the rows a `time` column" };
+        let (source, advice) = if args.history {
+            ("the daemon's history has", "let it run for longer")
+        } else if settings.demand.files.is_empty() {
+            ("the query's history has", "check `demand.query.history`")
+        } else {
+            ("the demand files have", "give the rows a `time` column")
+        };
         return Err(Failure::input(format!(
             "{source} fewer than two periods, so there is nothing to replay; {advice}"
         )));
@@ -79,11 +84,16 @@ impl ReplayArgs {
         if self.history {
             return stored_periods(&settings.state_dir).map(Arc::new).map_err(Failure::input);
         }
-        if settings.demand.files.is_empty() {
-            return Err(self.lacks("demand.files", "a replay needs timestamped files; set it, or give --history"));
-        }
         let demand = Demand::new(settings);
-        demand.load_files(&sources::expand(&settings.demand.files).map_err(Failure::input)?).map_err(Failure::input)?;
+        if !settings.demand.files.is_empty() {
+            let files = sources::expand(&settings.demand.files).map_err(Failure::input)?;
+            demand.load_files(&files).map_err(Failure::input)?;
+        } else if settings.demand.query.as_ref().is_some_and(|query| query.history.is_some()) {
+            demand.load_query(true).map_err(Failure::input)?;
+        } else {
+            let advice = "a replay needs timestamped files or a query's `history`; set one, or give --history";
+            return Err(self.lacks("demand.files", advice));
+        }
         Ok(demand.recorded_periods())
     }
 

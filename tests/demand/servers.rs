@@ -89,6 +89,9 @@ fn demand_and_history_come_from_clickhouse() {
     let settings = site.read("evenkeel.toml").replace("files = ['demand.csv']", &recipe("TimeReceived", &url, ""));
     site.write("evenkeel.toml", &settings);
     assert!(succeed(&mut site.command(&["plan"])).starts_with("Demand: 2 Gbit/s"));
+    let replayed: serde_json::Value =
+        serde_json::from_str(&succeed(&mut site.command(&["replay", "--format", "json"]))).unwrap();
+    assert!(replayed["periods"].as_u64() >= Some(12) && replayed["default"]["mean_omega"].as_f64() > Some(0.0));
     let daemon = site.run();
     wait_demand(&daemon, 2e9);
     daemon.wait_metric("evenkeel_history_periods", &[], |periods| periods >= 12.0);

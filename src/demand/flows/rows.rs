@@ -138,13 +138,16 @@ impl PrefixRows {
         (self.further_exits, self.earlier_further_exits) = Default::default();
     }
 
-    /// Each row in use, with its prefix and the links that it leaves by.
-    pub fn iter(&self) -> impl Iterator<Item = (usize, IpNet, Option<ObservedExits>)> {
-        self.owners.iter().zip(&self.live).enumerate().filter_map(|(row, (owner, live))| {
-            let owner = owner.as_ref()?;
-            let rounds = [(live.exits, &self.further_exits), (owner.earlier_exits, &self.earlier_further_exits)];
-            Some((row, owner.prefix, owner.id.and_then(|_| observed(row as u32, rounds))))
-        })
+    /// Each row in use, with its prefix.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, IpNet)> {
+        self.owners.iter().enumerate().filter_map(|(row, owner)| Some((row, owner.as_ref()?.prefix)))
+    }
+
+    /// The links that a routed row's traffic leaves by, if that many records tell.
+    pub fn exits(&self, row: usize, fewest_records: u16) -> Option<ObservedExits> {
+        let owner = self.owners[row].as_ref().filter(|owner| owner.id.is_some())?;
+        let rounds = [(self.live[row].exits, &self.further_exits), (owner.earlier_exits, &self.earlier_further_exits)];
+        observed(rounds, fewest_records)
     }
 
     /// The bytes in one of the last [`SLOTS`] closed slots.

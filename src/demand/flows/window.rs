@@ -88,7 +88,7 @@ impl PrefixWindow {
             let upcoming = match id.and_then(|_| rows.next()) {
                 Some(row) => {
                     let live = &mut self.rows.live[row as usize];
-                    live.exits.add(link, bytes as f32, row, &mut self.rows.further_exits);
+                    live.exits.add(link, bytes as f32, &mut self.rows.further_exits);
                     &mut live.upcoming
                 }
                 None => {
@@ -130,13 +130,12 @@ impl PrefixWindow {
             observed_over: clock.slot * 2 * ROUND_SLOTS as u32 + delay,
             ..DemandSnapshot::default()
         };
-        for (row, prefix, exits) in self.rows.iter() {
+        for (row, prefix) in self.rows.iter() {
             values.iter_mut().zip(slots.clone()).for_each(|(value, slot)| *value = self.rows.bytes(row, slot));
             let rate = bps(&mut values);
             snapshot.rates.extend((rate > 0.0).then_some((prefix, rate)));
-            let has_room = snapshot.observed.len() < FEW_OBSERVED;
-            let exits = exits.filter(|exits| has_room || exits.records >= ObservedExits::FEWEST_RECORDS);
-            snapshot.observed.extend(exits.map(|exits| (prefix, exits)));
+            let fewest_records = if snapshot.observed.len() < FEW_OBSERVED { 1 } else { ObservedExits::FEWEST_RECORDS };
+            snapshot.observed.extend(self.rows.exits(row, fewest_records).map(|exits| (prefix, exits)));
         }
         snapshot
     }

@@ -34,6 +34,12 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if rearranges_text(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()
 }
 
+/// A number and its noun: "1 prefix", "2 prefixes".
+pub fn counted(number: impl std::fmt::Display, noun: &str) -> String {
+    let (number, plural_ending) = (number.to_string(), if noun.ends_with('x') { "es" } else { "s" });
+    format!("{number} {noun}{}", if number == "1" { "" } else { plural_ending })
+}
+
 /// Control characters, line separators, and the marks that change the direction of writing.
 fn rearranges_text(c: char) -> bool {
     c.is_control()
@@ -54,6 +60,12 @@ pub fn without_type_names(complaint: impl std::fmt::Display) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_one_is_singular() {
+        let words = [counted(0, "route"), counted(1, "prefix"), counted(11, "prefix")];
+        assert_eq!(words, ["0 routes", "1 prefix", "11 prefixes"]);
+    }
 
     #[test]
     fn unicode_encodings_read_alike() {

@@ -15,6 +15,7 @@ use crate::planner::DrainRemainder;
 use crate::policy::{Publication, Publisher};
 use crate::settings::Settings;
 use crate::state::{PlanSummary, Reason, Store};
+use crate::text::counted;
 
 /// The table shows this many changes; JSON has them all.
 const CHANGES_SHOWN: usize = 30;
@@ -154,8 +155,8 @@ fn describe_next(plan: &NextPlan) -> String {
         ]
     });
     format!(
-        "The next plan changes {} rankings and moves {} ({:.1}% of traffic).\nScore {:.3} to {:.3}; the busiest link at worst {} to {}.\n\n{}{}",
-        difference.changes.len(),
+        "The next plan changes {} and moves {} ({:.1}% of traffic).\nScore {:.3} to {:.3}; the busiest link at worst {} to {}.\n\n{}{}",
+        counted(difference.changes.len(), "ranking"),
         Bps(difference.moved_bps),
         difference.moved_share * 100.0,
         published.score(),
@@ -176,9 +177,9 @@ fn describe_remainder(remainder: &DrainRemainder) -> String {
         .iter()
         .map(|stuck| [stuck.prefix.to_string(), Bps(stuck.demand_bps).to_string(), stuck.reason.clone()]);
     format!(
-        "{} to {} prefixes cannot be moved. The largest:\n\n{}",
+        "{} to {} cannot be moved. The largest:\n\n{}",
         Bps(remainder.remaining_bps),
-        remainder.remaining_prefixes,
+        counted(remainder.remaining_prefixes, "prefix"),
         table(["prefix", ">traffic", "why"], rows)
     )
 }

@@ -7,6 +7,7 @@ use super::output::table;
 use super::{Failure, Format};
 use crate::http::api::{Exposure, Status, percent};
 use crate::model::Bps;
+use crate::text::counted;
 use crate::text::printable;
 
 pub fn run(client: &Client, format: Format) -> Result<(), Failure> {
@@ -18,7 +19,7 @@ fn describe(status: &Status) -> String {
     let mut head = format!("{}.\n{}\n{}", verdict.headline, printable(&verdict.detail), remarks("Note", caveats));
     if let Some(plan) = &status.plan {
         let age = ago(status.time - plan.adopted_at);
-        head += &format!("Plan {}, adopted {age}, steers {} prefixes.\n", plan.id, plan.steered);
+        head += &format!("Plan {}, adopted {age}, steers {}.\n", plan.id, counted(plan.steered, "prefix"));
     }
     let mut parts = vec![head];
     if let Some(figures) = &status.figures {

@@ -10,6 +10,7 @@ use crate::http::api::{Answer, percent};
 use crate::model::Bps;
 use crate::planner::{Compared, FurtherFailure, OperatingState, WhatIf, WhatIfQuestion};
 use crate::settings::Settings;
+use crate::text::counted;
 
 #[derive(clap::Args)]
 pub struct WhatIfArgs {
@@ -97,10 +98,10 @@ fn describe(Answer { body, caveats, .. }: &Answer<WhatIf>) -> String {
     let replan = match (&body.replan, &body.replan_error) {
         (Some(replan), _) if replan.changed == 0 => "A replan would change nothing.\n".to_owned(),
         (Some(replan), _) => format!(
-            "A replan would change {} rankings, move {:.1}% of traffic, and steer {} prefixes.\n",
-            replan.changed,
+            "A replan would change {}, move {:.1}% of traffic, and steer {}.\n",
+            counted(replan.changed, "ranking"),
             replan.moved_share * 100.0,
-            replan.steered
+            counted(replan.steered, "prefix")
         ),
         (None, error) => remarks("No replan", error.as_slice()),
     };

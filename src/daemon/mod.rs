@@ -27,6 +27,7 @@ use crate::http::SharedView;
 use crate::policy::{Publisher, check_targets};
 use crate::settings::Settings;
 use crate::state::{StateError, Store};
+use crate::text::counted;
 use inputs::{FilesLoaded, Inputs};
 use lanes::Lanes;
 use listeners::Listeners;
@@ -216,7 +217,7 @@ impl Daemon {
         }
         self.systemd.show(&match (&view.hold, &view.plan) {
             (Some(hold), _) => format!("Holding the policy: {}", hold.detail),
-            (None, Some(plan)) => format!("Plan {} steers {} prefixes", plan.id, plan.steered),
+            (None, Some(plan)) => format!("Plan {} steers {}", plan.id, counted(plan.steered, "prefix")),
             (None, None) => "Making the first plan".to_owned(),
         });
         bills::read_links(&mut self.meter, &view);

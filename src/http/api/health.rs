@@ -6,6 +6,7 @@ use crate::clock::unix_now;
 use crate::controller::{ControllerView, FileKind};
 use crate::demand::DoubtCause;
 use crate::demand::QueryKind;
+use crate::text::counted;
 
 /// A feed of routes or demand, a policy file, or a router's uptake of the plan.
 #[derive(Debug, Serialize, Deserialize)]
@@ -38,17 +39,13 @@ pub fn components(view: &ControllerView) -> Vec<Component> {
     route_feeds(view).chain(files(view)).chain(exporters(view)).chain(queries(view)).chain(outputs(view)).collect()
 }
 
-fn count(number: u64, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
 fn route_feeds(view: &ControllerView) -> impl Iterator<Item = Component> {
     let mut feeds = Vec::from_iter(&view.routes.feeds);
     feeds.sort_by_key(|feed| &feed.name);
     feeds.into_iter().map(|feed| {
         let is_away = feed.kind == "bmp" && !feed.connected;
         let troubles = [(feed.stale, "stale"), (is_away, "down"), (feed.loading, "loading")];
-        let mut detail = format!("{} from {}", count(feed.routes, "route"), count(feed.peers, "neighbour"));
+        let mut detail = format!("{} from {}", counted(feed.routes, "route"), counted(feed.peers, "neighbour"));
         if let Some(sys_name) = feed.sys_name.as_ref().filter(|&sys_name| *sys_name != feed.name) {
             detail += &format!("; sysName {sys_name}");
         }
@@ -72,7 +69,7 @@ fn files(view: &ControllerView) -> impl Iterator<Item = Component> {
                 Component::new("route_files", "routes.mrt", &troubles, None, String::new())
             }
             FileKind::Demand if !settings.demand.files.is_empty() => {
-                let detail = format!("{} left out", count(demand.bad_rows, "bad row"));
+                let detail = format!("{} left out", counted(demand.bad_rows, "bad row"));
                 Component::new("demand_files", "demand.files", &troubles, demand.file_age_seconds, detail)
             }
             _ => return None,
@@ -83,9 +80,9 @@ fn files(view: &ControllerView) -> impl Iterator<Item = Component> {
 
 fn exporters(view: &ControllerView) -> impl Iterator<Item = Component> {
     view.demand.exporters.iter().map(|exporter| {
-        let (detail, unscaled) = (count(exporter.records, "record"), exporter.unknown_rate_records);
+        let (detail, unscaled) = (counted(exporter.records, "record"), exporter.unknown_rate_records);
         Component::new("flows", exporter.address, &[(exporter.silent, "silent")], Some(exporter.age_seconds), detail)
-            .warn((unscaled > 0).then(|| format!("{} had no sampling rate", count(unscaled, "record"))))
+            .warn((unscaled > 0).then(|| format!("{} had no sampling rate", counted(unscaled, "record"))))
     })
 }
 

@@ -118,7 +118,7 @@ fn configure_endless_cycle(machine: &Machine) {
     let rows: String = prefixes.zip(1..).map(|(prefix, rate)| format!("{prefix},{rate}000\n")).collect();
     machine.write("/srv/large.csv", format!("prefix,bps\n{rows}"));
     let mut settings = "state_dir = '/var/lib/evenkeel'
-        routes = { mrt = ['/srv/large.mrt'], hold_up = '0s' }
+        routes = { mrt = ['/srv/large.mrt'], hold_down = '0s' }
         demand = { files = ['/srv/large.csv'] }
         planner = { stuck_after = '1s', max_failures = 4, effort = 100 }\n"
         .to_owned();

@@ -26,6 +26,8 @@ const LINKS_BY_FLOOR: usize = 12;
 const LINKS_BY_PLAN: usize = 2;
 /// The daemon would get to its new plan in several cycles.
 const REPLANS: usize = 3;
+/// The share of the room below the limits that a plan of whole prefixes can be expected to use.
+const NEARLY_ALL: f64 = 0.95;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Advice {
@@ -76,9 +78,11 @@ impl Advice {
         if !highest.is_normal() {
             return Ok(Advice { has_history, headroom: Vec::new() });
         }
-        let adviser = Adviser { scored, now, growth: 1.0 / highest };
-        let replanned = adviser.replan(None)?;
-        let headroom = (0..=most_failures).map(|failures| adviser.headroom(failures, &replanned));
+        let mut adviser = Adviser { scored, now, growth: 1.0 / highest, balanced: None };
+        if !problem.network().objective.is_economy() {
+            adviser.balanced = Some(adviser.replan(None, adviser.growth)?);
+        }
+        let headroom = (0..=most_failures).map(|failures| adviser.headroom(failures));
         Ok(Advice { has_history, headroom: headroom.collect::<Result<_, _>>()? })
     }
 }
@@ -86,12 +90,14 @@ impl Advice {
 struct Adviser<'a> {
     scored: &'a ScoredPlan,
     now: &'a OperatingState,
-    /// New plans are made for demand that has grown by this factor, when a link is just full.
+    /// The factor by which demand has grown when a link is just full under today's plan.
     growth: f64,
+    /// The new plan for that demand, for any number of failures. There is none under the economy objective.
+    balanced: Option<ScoredPlan>,
 }
 
 impl Adviser<'_> {
-    fn headroom(&self, failures: usize, replanned: &ScoredPlan) -> Result<Headroom, PlanError> {
+    fn headroom(&self, failures: usize) -> Result<Headroom, PlanError> {
         let scored = self.scored;
         let busiest = self.busiest_demand(failures)?;
         let problem = busiest.as_ref().map_or(&scored.posed.problem, |(_, problem)| problem);
@@ -105,7 +111,7 @@ impl Adviser<'_> {
                 .fold(0.0, f64::max)
         };
         let (today, floor) = (highest_omega(scored, failures), floor_with(problem.links()));
-        let without_upgrade = today.min(highest_omega(replanned, failures) / self.growth);
+        let without_upgrade = today.min(self.omega_after_replan(None, floor, failures)?);
 
         let tried = fullest.iter().take(if failures == 0 { 0 } else { LINKS_BY_FLOOR });
         let mut candidates: Vec<_> =
@@ -113,9 +119,9 @@ impl Adviser<'_> {
         candidates.sort_by(|a, b| a.floor.total_cmp(&b.floor));
         candidates.retain(|candidate| candidate.floor < without_upgrade * (1.0 - LEAST_GAIN));
         let (mut lowest, mut upgrade) = (without_upgrade * (1.0 - LEAST_GAIN), None);
-        for CandidateUpgrade { link, to_bps, .. } in candidates.into_iter().take(LINKS_BY_PLAN) {
+        for CandidateUpgrade { link, to_bps, floor } in candidates.into_iter().take(LINKS_BY_PLAN) {
             let Link { name, capacity, .. } = &problem.links()[link.index()];
-            let omega = highest_omega(&self.replan(Some((name, to_bps)))?, failures) / self.growth;
+            let omega = self.omega_after_replan(Some((name, to_bps)), floor, failures)?;
             if omega < lowest {
                 (lowest, upgrade) = (
                     omega,
@@ -158,16 +164,36 @@ impl Adviser<'_> {
         Ok(Some((busy.starts[peak.position], problem)))
     }
 
-    /// The plan that the daemon would settle on after the growth, and after an upgrade.
-    fn replan(&self, upgrade: Option<(&LinkName, f64)>) -> Result<ScoredPlan, PlanError> {
+    /// A new plan's worst ω, scaled back to today's demand. `floor` is the least that it can be.
+    fn omega_after_replan(
+        &self,
+        upgrade: Option<(&LinkName, f64)>,
+        floor: f64,
+        failures: usize,
+    ) -> Result<f64, PlanError> {
+        let omega = |plan: &ScoredPlan, growth: f64| highest_omega(plan, failures) / growth;
+        let growth = match (&self.balanced, upgrade) {
+            (Some(balanced), None) => return Ok(omega(balanced, self.growth)),
+            // Economy fills cheap links to their limits however much room the others have. So only demand that needs
+            // nearly all the room shows how much there is.
+            (None, _) if floor.is_normal() => NEARLY_ALL * self.scored.posed.settings.planner.max_utilization / floor,
+            _ => self.growth,
+        };
+        Ok(omega(&self.replan(upgrade, growth)?, growth))
+    }
+
+    /// The plan that the daemon would settle on after this growth, and after an upgrade.
+    fn replan(&self, upgrade: Option<(&LinkName, f64)>, growth: f64) -> Result<ScoredPlan, PlanError> {
         let ScoredPlan { posed, rankings, .. } = self.scored;
         let upgraded = upgrade.and_then(|(name, capacity)| Some((posed.settings.find_link(name).ok()?, capacity)));
         let capacities = upgraded.into_iter().collect();
-        let question = WhatIfQuestion { failed: LinkSet::EMPTY, capacities, growth: self.growth, replan: true };
+        let question = WhatIfQuestion { failed: LinkSet::EMPTY, capacities, growth, replan: true };
         let settings = Arc::new(supposed_settings(&posed.settings, &question));
         let supposed = PosedProblem::new(settings, posed.inputs.clone(), posed.usable, rankings)?;
         let mut rankings = rankings.clone();
-        for _ in 0..REPLANS {
+        // Economy needs a plan for each question, and its first already meets the limits if any does.
+        let replans = if supposed.problem.network().objective.is_economy() { 1 } else { REPLANS };
+        for _ in 0..replans {
             let next = propose(&supposed, Some(&rankings), &self.now.drained)?.rankings;
             if std::mem::replace(&mut rankings, next) == rankings {
                 break;

@@ -3,12 +3,15 @@
 //! Each calls for some prefixes to be steered whatever the score, and those hold reserved slots. In the narrower
 //! problem a drained link does not exist, preferred links have tiers of their own, and a reserved prefix has no ties.
 
-use super::link_order::LinkOrder;
+use super::link_order::{LinkOrder, tier_of};
 use super::settling::{barred_from_last_rank, draw_order, meets_tie, outlast_groups};
 use super::slots::SlotAllotment;
 use super::{PlanError, PosedProblem};
 use crate::model::{LinkId, LinkSet, Plan, PrefixEntry, Problem, ProblemBuilder, Ranking, Rankings};
 use crate::solver::{allowed_order, may_overtake};
+
+/// Added to a tier's number, it puts that tier after all others.
+const BEHIND_DRAINED: u16 = 256;
 
 /// The narrower problem. Its prefixes have the same ids as the whole problem's.
 pub(super) struct ConstrainedProblem<'a> {
@@ -114,11 +117,20 @@ pub(super) enum Need {
 pub(super) fn wanted_order(posed: &PosedProblem, entry: &PrefixEntry<'_>, drained: LinkSet) -> (LinkOrder, Need) {
     let mut choices = LinkOrder::of(entry);
     choices.0.retain(|ordered| !drained.contains(ordered.link));
-    if choices.0.first().is_none_or(|first| first.tier > 0 && !may_overtake(&posed.problem, entry, first.link)) {
-        return (choices, Need::Impossible);
-    }
     let ranks = posed.settings.planner.ranks();
     let unaided: Ranking = choices.links().take(ranks).collect();
+    // A link that cannot be lifted over a drained one of a better tier comes after all that can.
+    let best_drained_tier = drained.iter().filter_map(|link| tier_of(entry, link)).min();
+    for ordered in &mut choices.0 {
+        let is_behind = best_drained_tier.is_some_and(|tier| ordered.tier > tier.into());
+        if is_behind && !may_overtake(&posed.problem, entry, ordered.link) {
+            ordered.tier += BEHIND_DRAINED;
+        }
+    }
+    choices.0.sort_by_key(|ordered| ordered.tier);
+    if choices.0.first().is_none_or(|first| first.tier >= BEHIND_DRAINED) {
+        return (choices, Need::Impossible);
+    }
     let preferred = posed.rules.preferred_links(entry.prefix);
     choices.split(|link| preferred.contains(&posed.problem.links()[link.index()].name));
     let may_use = |link: LinkId| {

@@ -41,11 +41,7 @@ impl DrainRemainder {
         staying.sort_by(|a, b| b.demand.total_cmp(&a.demand));
         let largest = staying.iter().take(LISTED).map(|entry| {
             let may_spill = || {
-                entry
-                    .default
-                    .iter()
-                    .find(|&&link| !drained.contains(link))
-                    .is_some_and(|&next| may_overtake(&posed.problem, entry, next))
+                entry.default.iter().any(|&link| !drained.contains(link) && may_overtake(&posed.problem, entry, link))
             };
             let reason = if entry.default.iter().all(|&link| drained.contains(link)) {
                 "no other link has a route"

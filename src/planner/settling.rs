@@ -5,12 +5,33 @@ use std::net::IpAddr;
 use fastrand::Rng;
 use ipnet::IpNet;
 
+use super::PosedProblem;
 use super::link_order::{LinkOrder, tier_of};
-use crate::model::{Exits, LinkId, LinkSet, PrefixEntry, Problem, Ranking};
+use crate::model::{Exits, Link, LinkId, LinkSet, Outcome, Plan, PrefixEntry, Problem, Ranking};
+use crate::solver::evaluate_pessimistic;
+
+/// A link is near its limit from this share of it.
+const NEAR_LIMIT: f64 = 0.9;
 
 /// Whether the prefix's default splits traffic in one of the problem's scenarios.
 pub(super) fn meets_tie(problem: &Problem, entry: &PrefixEntry<'_>) -> bool {
     entry.first_tie().is_some_and(|first| problem.can_fail_together(entry.default[..first].iter().copied().collect()))
+}
+
+/// A ranking takes a tied prefix's traffic off its nearest exits, and economy moves none without a price or a limit.
+pub(super) fn can_ties_stay_split(posed: &PosedProblem) -> bool {
+    let (problem, planner) = (&posed.problem, &posed.settings.planner);
+    let has_prices = problem.links().iter().any(|link| link.tariff.price > 0.0);
+    if !planner.objective().is_economy() || has_prices || !planner.prefer.is_empty() {
+        return false;
+    }
+    let history = posed.inputs.outlook.as_ref().map(|outlook| &outlook.history);
+    let totals = history.into_iter().flat_map(|history| (0..history.len()).map(|period| history.total_bps(period)));
+    let present_bps = posed.inputs.demand.iter().sum::<f64>() + posed.inputs.unrouted_bps;
+    let growth_to_busiest = totals.fold(present_bps, f64::max) / present_bps;
+    let has_room = |(link, load): (&Link, &f64)| load * growth_to_busiest <= link.limit() * NEAR_LIMIT;
+    let is_calm = |outcome: &Outcome| problem.links().iter().zip(&outcome.loads).all(has_room);
+    evaluate_pessimistic(problem, &Plan::default()).outcomes.iter().all(is_calm)
 }
 
 /// Replaces the ties in `order` by a draw, in which each link is as likely to come next as its share of the traffic.

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use super::PosedProblem;
 use super::constraints::{Need, has_freedom, wanted_order};
-use super::settling::meets_tie;
+use super::settling::{can_ties_stay_split, meets_tie};
 use crate::model::{LinkSet, PrefixId, Problem, Rankings};
 
 /// A prefix keeps its slot until another has this much more traffic, so that noise does not trade slots.
@@ -67,6 +67,9 @@ impl SlotAllotment {
         let planner = &posed.settings.planner;
         let mut claims = claims(posed, drained, previous.unwrap_or(&Rankings::new()));
         claims.retain(|claim| claim.reason != SlotReason::Tie || !left_split.contains(&claim.id));
+        if drained.is_empty() && claims.iter().any(SlotClaim::is_new_tie) && can_ties_stay_split(posed) {
+            claims.retain(|claim| !claim.is_new_tie());
+        }
         claims.sort_by(|a, b| b.weight().total_cmp(&a.weight()));
         let allotment = SlotAllotment::among(&claims, planner.max_steered);
 

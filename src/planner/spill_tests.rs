@@ -113,6 +113,23 @@ fn a_drain_and_a_relief_take_traffic_off_a_peer() {
 }
 
 #[test]
+fn a_peer_is_drained_past_a_last_resort_that_bgp_would_pick_next() {
+    let posed = outgrown(|text| text.replace("price = 3", "price = 3, last_resort = true"));
+    assert_eq!(loads(&posed, &plan(&posed, None, &["port"])), [0.0, 140.0, 0.0]);
+}
+
+#[test]
+fn advice_counts_the_room_that_a_new_plan_would_spill_into() {
+    let posed = posed(|text| text + "max_failures = 1", &[[100, 100, 200, 0]; 30]);
+    let scored = ScoredPlan::new(posed.clone(), plan(&posed, None, &[]));
+    let advice = Advice::new(&scored, &OperatingState::default()).unwrap();
+    // The loss of a transit leaves a capacity of 500 for a demand of 300.
+    let growth = &advice.headroom[1].growth;
+    assert!(growth.robust < 0.12 && (growth.floor - 2.0 / 3.0).abs() < 1e-3, "{growth:?}");
+    assert!(growth.replanned > 0.55, "{growth:?}");
+}
+
+#[test]
 fn a_preferred_link_is_used_though_it_costs_more() {
     let posed = outgrown(|text| text + "prefer = [{prefixes = '10.0.0.0/16', links = 'dear'}]");
     assert_eq!(loads(&posed, &plan(&posed, None, &[]))[DEAR], 50.0);

@@ -223,3 +223,13 @@ fn a_drain_moves_the_part_that_a_tie_sends_to_the_link_and_reports_the_rest() {
     let remainder = DrainRemainder::on(&"l2".into(), &drained, &ScoredPlan::new(posed, Arc::clone(&rankings)));
     assert!((real - 1.0).abs() < 1e-9 && (remainder.remaining_bps - 1.0).abs() < 1e-9, "{real} {remainder:?}");
 }
+
+#[test]
+fn economy_leaves_ties_split_while_no_price_or_limit_speaks_against_that() {
+    let steered = |demand: f64, objective: &str| {
+        let border = TestBorder::even(&TWO_BY_TWO, &UNEVEN, &[demand; 20]);
+        planned(&border, &format!("objective = '{objective}'"), None).rankings.len()
+    };
+    // At worst, one link of 100 takes all.
+    assert_eq!([steered(4.0, "economy"), steered(4.4, "economy"), steered(4.0, "balance")], [0, 20, 20]);
+}

@@ -89,6 +89,16 @@ impl BillLedger {
         }
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Moves samples to their contracts' new names, in place of any that were there.
+    pub(super) fn rename(&mut self, new_names: &BTreeMap<LinkName, LinkName>) {
+        let moved = Vec::from_iter(new_names.iter().filter_map(|(old, new)| Some((new.clone(), self.0.remove(old)?))));
+        self.0.extend(moved);
+    }
+
     /// Forgets all samples outside a month.
     pub fn keep_to(&mut self, month: &BillingMonth) {
         self.0.values_mut().for_each(|samples| samples.retain(|&(start, _)| month.contains(start)));

@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use serde::{Deserialize, Serialize};
 
+use super::members::ContractMembers;
 use super::{BillLedger, BillingMonth, LinkRates, RunningBills};
 use crate::durable;
 use crate::model::LinkId;
@@ -19,6 +20,8 @@ const VERSION: u32 = 1;
 struct BillsFile {
     version: u32,
     contracts: BillLedger,
+    #[serde(default)]
+    members: ContractMembers,
 }
 
 /// The readings since a sample began.
@@ -42,7 +45,7 @@ impl BillMeter {
     /// Goes on from the samples in `state_dir`. A file that cannot be read costs only those.
     pub fn resume(settings: Arc<Settings>) -> BillMeter {
         let path = settings.state_dir.join(FILE_NAME);
-        let ledger = read(&path).unwrap_or_else(|error| {
+        let ledger = read(&path, &settings).unwrap_or_else(|error| {
             if error.kind() != io::ErrorKind::NotFound {
                 tracing::warn!("{}: {error}; this month's bills start again from nothing", path.display());
             }
@@ -68,20 +71,23 @@ impl BillMeter {
             !self.settings.links.iter().map(|link| &link.name).eq(settings.links.iter().map(|link| &link.name));
         let is_new_sample = start != self.open.start || has_other_links;
         let has_recorded = is_new_sample && self.close_sample(start);
-        let is_first_reading = links.is_some() && self.open.span.is_none();
+        // Until there is a sample, the projection follows the readings.
+        let changes_projection = links.is_some() && (self.open.span.is_none() || self.ledger.is_empty());
         if let Some(links) = links {
             let OpenSample { span, readings, sums, .. } = &mut self.open;
             sums.resize(links.len(), LinkRates::default());
             sums.iter_mut().zip(links).for_each(|(sum, rates)| sum.add(rates, 1.0));
             (*span, *readings) = (Some((span.map_or(time, |(first, _)| first), time)), *readings + 1.0);
         }
-        if is_new_sample || is_first_reading || !Arc::ptr_eq(&self.settings, settings) {
+        if is_new_sample || changes_projection || !Arc::ptr_eq(&self.settings, settings) {
+            self.ledger.rename(&ContractMembers::of(&self.settings).new_names(settings));
             self.settings = settings.clone();
             self.work_out_bills(time, links.unwrap_or_default());
         }
         has_recorded.then(|| {
-            let (path, file) =
-                (settings.state_dir.join(FILE_NAME), BillsFile { version: VERSION, contracts: self.ledger.clone() });
+            let path = settings.state_dir.join(FILE_NAME);
+            let file =
+                BillsFile { version: VERSION, contracts: self.ledger.clone(), members: ContractMembers::of(settings) };
             move || durable::replace(&path, &serde_json::to_vec(&file)?)
         })
     }
@@ -117,9 +123,13 @@ impl BillMeter {
     }
 }
 
-fn read(path: &Path) -> io::Result<BillLedger> {
+/// The stored samples, under the names that their contracts have in `settings`.
+fn read(path: &Path, settings: &Settings) -> io::Result<BillLedger> {
     match serde_json::from_slice(&fs::read(path)?)? {
-        BillsFile { version: VERSION, contracts } => Ok(contracts),
+        BillsFile { version: VERSION, mut contracts, members } => {
+            contracts.rename(&members.new_names(settings));
+            Ok(contracts)
+        }
         BillsFile { version, .. } => {
             Err(io::Error::other(format!("it has version {version}, and this release reads {VERSION}")))
         }

@@ -1,6 +1,7 @@
 //! Bills by the 95th percentile: a month's five-minute samples are sorted, and the highest twentieth is free.
 
 mod ledger;
+mod members;
 mod meter;
 mod month;
 #[cfg(test)]

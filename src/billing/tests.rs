@@ -53,6 +53,36 @@ fn a_level_is_certain_once_the_free_time_is_used_up_and_stays_so_until_the_month
 }
 
 #[test]
+fn a_renamed_link_or_contract_keeps_its_month_across_a_reload_and_a_restart() {
+    let folder = tempfile::tempdir().unwrap();
+    let before = settings(folder.path());
+    let mut meter = BillMeter::resume(before.clone());
+    carry(&mut meter, &before, 0..433, LinkRates { outbound: 2e9, unaided: 2e9, inbound: 0.0 });
+
+    let mut after = Settings::clone(&before);
+    after.links[..2].iter_mut().for_each(|link| link.contract = Some("transit".into()));
+    (after.links[0].name, after.links[2].name) = ("peer".into(), "exchange".into());
+    let after = Arc::new(after);
+    for mut meter in [meter, BillMeter::resume(after.clone())] {
+        meter.read(MONTH + 434.0 * 300.0, &after, None);
+        let billed =
+            meter.bills().bills.iter().map(|bill| (bill.contract.clone(), bill.billed_bps)).collect::<Vec<_>>();
+        assert_eq!(billed, [("transit".into(), 4e9), ("exchange".into(), 2e9)]);
+    }
+}
+
+#[test]
+fn before_the_first_sample_the_projection_follows_the_readings() {
+    let folder = tempfile::tempdir().unwrap();
+    let settings = settings(folder.path());
+    let mut meter = BillMeter::resume(settings.clone());
+    for (second, outbound) in [(0.0, 4e9), (1.0, 2e9)] {
+        meter.read(MONTH + second, &settings, Some(&[LinkRates { outbound, ..LinkRates::default() }; 3]));
+        assert_eq!(meter.bills().bills[0].projected_bps, 2.0 * outbound);
+    }
+}
+
+#[test]
 fn outbound_traffic_is_free_up_to_the_inbound_level() {
     let folder = tempfile::tempdir().unwrap();
     let settings = settings(folder.path());

@@ -125,5 +125,12 @@ pub fn policy_warnings(settings: &Settings) -> Vec<String> {
             None
         }
     };
-    settings.policies.iter().enumerate().filter_map(warning).collect()
+    settings.policies.iter().enumerate().filter_map(warning).chain(links_without_policy(settings)).collect()
+}
+
+fn links_without_policy(settings: &Settings) -> Option<String> {
+    let bare = settings.links.iter().filter(|link| !settings.policies.iter().any(|policy| policy.covers(link)));
+    let names = Vec::from_iter(bare.map(|link| &*link.name)).join(", ");
+    (!names.is_empty() && !settings.policies.is_empty())
+        .then(|| format!("policies: no entry covers {names}, so every steered prefix goes to the other links"))
 }

@@ -91,6 +91,7 @@ fn check_warns_of_what_will_not_work_and_fails_for_it_only_if_strict() {
         ("plan.json", "absent/plan.json", "absent does not exist"),
         ("plan.json", "demand.csv/plan.json", "demand.csv is not a folder"),
         ("'true'", "'absent-program'", "policies[0].apply: there is no program"),
+        ("['true']\n[[links]]", "['true']\nrouter = 'one'\n[[links]]\nrouter = 'one'", "no entry covers b, c, d,"),
         ("40000000000", "'100'", "links[3].capacity: it is 100 bit/s"),
     ] {
         site.write("evenkeel.toml", good.replace(from, to));

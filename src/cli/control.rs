@@ -8,7 +8,7 @@ use super::output::table;
 use super::{ConfigArg, Failure, Format};
 use crate::clock::unix_now;
 use crate::control_socket;
-use crate::controller::{NextPlan, Order, Reply};
+use crate::controller::{EconomyChange, NextPlan, Order, Reply};
 use crate::http::api::percent;
 use crate::model::{Bps, LinkName};
 use crate::planner::DrainRemainder;
@@ -111,7 +111,7 @@ pub fn run(command: ControlCommand, format: Format) -> Result<(), Failure> {
 
 fn neutral_without_daemon(settings: &Settings) -> Result<Reply, Failure> {
     let (store, mut stored) = Store::open(&settings.state_dir).map_err(Failure::other)?;
-    stored.follow_settings(settings);
+    stored.follow_settings(settings, true);
     (stored.controls.frozen, stored.controls.in_transit) = (true, None);
     let plan = stored.next_plan(Arc::default(), Reason::Neutral, None, unix_now());
     let saved = store.save(Some(&stored.controls), Some(&plan));
@@ -139,7 +139,7 @@ fn describe(reply: &Reply) -> String {
 }
 
 fn describe_next(plan: &NextPlan) -> String {
-    let NextPlan { difference, published, next } = plan;
+    let NextPlan { difference, published, next, economy } = plan;
     if difference.changes.is_empty() {
         return "The next plan is the same as the published one.".to_owned();
     }
@@ -155,16 +155,29 @@ fn describe_next(plan: &NextPlan) -> String {
         ]
     });
     format!(
-        "The next plan changes {} and moves {} ({:.1}% of traffic).\nScore {:.3} to {:.3}; the busiest link at worst {} to {}.\n\n{}{}",
+        "The next plan changes {} and moves {} ({:.1}% of traffic).\n{}; the busiest link at worst {} to {}.\n\n{}{}",
         counted(difference.changes.len(), "ranking"),
         Bps(difference.moved_bps),
         difference.moved_share * 100.0,
-        published.score(),
-        next.score(),
+        economy
+            .as_ref()
+            .map_or_else(|| format!("Score {:.3} to {:.3}", published.score(), next.score()), describe_terms),
         percent(published.worst.omega),
         percent(next.worst.omega),
         table(["prefix", ">traffic", "published", "next", "moves"], rows),
         if difference.changes.len() > CHANGES_SHOWN { "These are the largest; --format json lists all." } else { "" },
+    )
+}
+
+fn describe_terms(EconomyChange { published, next }: &EconomyChange) -> String {
+    let shares = |from: f64, to: f64| format!("{:.1}% to {:.1}%", from * 100.0, to * 100.0);
+    format!(
+        "Excess {}; spill {}; cost {:.0} to {:.0}; detour {}",
+        shares(published.excess, next.excess),
+        shares(published.spill, next.spill),
+        published.cost,
+        next.cost,
+        shares(published.detour, next.detour),
     )
 }
 

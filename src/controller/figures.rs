@@ -10,6 +10,8 @@ use crate::planner::{LiveLoads, ObservedDefaults, Review, ScoredPlan};
 pub(super) struct LatestFigures {
     pub scored: Option<Arc<ScoredPlan>>,
     pub live: Option<LiveLoads>,
+    /// A link has gained or lost a family since `scored` was made.
+    pub lacks_link_change: bool,
     /// What `live` is, or is about to be, worked out from.
     live_basis: Option<LoadsJob>,
     pub observed_defaults: Arc<ObservedDefaults>,

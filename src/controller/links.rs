@@ -1,7 +1,7 @@
 //! Following the links as they come and go, and how far each one's routes can be trusted.
 
 use std::net::IpAddr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::gone::{exporters_only_of, gone_links, links_with_dead_ports, take_as_down};
 use super::{Controller, FileKind, InputStatus};
@@ -61,6 +61,10 @@ impl LinkWatch {
 }
 
 impl Controller {
+    pub(super) fn time_since_link_change(&self) -> Duration {
+        self.links.disturbed.map_or(Duration::MAX, |then| self.now.instant.saturating_duration_since(then))
+    }
+
     /// Weighs the feeds' word, moves the hold-down timers, and asks for a cycle if anything has changed.
     pub(super) fn follow_links(&mut self) {
         let (settings, links, now) = (&*self.settings, &mut self.links, self.now.instant);
@@ -82,7 +86,8 @@ impl Controller {
         }
         let statuses = settings.links.iter().zip(&self.inputs.routes.links);
         let knowledge = statuses.map(|(link, families)| match () {
-            () if self.inputs.is_loading_files() || links.service.is_unheard_of(&link.name) => RouteKnowledge::Missing,
+            () if self.inputs.is_loading_files() => RouteKnowledge::Missing,
+            () if links.service.is_unheard_of(&link.name, families) => RouteKnowledge::Missing,
             () => knowledge_of(families),
         });
         links.knowledge = knowledge.collect();
@@ -95,6 +100,7 @@ impl Controller {
         if availability != links.availability {
             links.disturbed = self.figures.scored.is_some().then_some(now);
             links.availability = availability;
+            self.figures.lacks_link_change = links.disturbed.is_some();
             self.schedule.hasten();
         }
     }

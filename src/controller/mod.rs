@@ -16,23 +16,26 @@ mod orders;
 mod pacing;
 mod planning;
 mod publishing;
+mod remarks;
 mod reply;
 mod rollout;
 mod saving;
 mod schedule;
 mod view;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use cycle::{Cycle, CycleInputs};
 pub use hold::{Confidence, Hold, HoldCause};
 pub use links::RouteKnowledge;
 pub use messages::{Action, Event, FileKind, FileStatus, InputStatus, Order, Ticket};
-pub use reply::{NextPlan, Reply};
+pub use reply::{EconomyChange, NextPlan, Reply};
 pub use schedule::MAX_RUNNING_CYCLES;
 pub use view::{ControllerView, Counters, CycleOutcome, LinkView};
 
 use crate::clock::Moment;
+use crate::model::Rankings;
 use crate::settings::Settings;
 use crate::state::{Reason, StoredState};
 use capacity::LinkSpeeds;
@@ -58,6 +61,8 @@ pub struct Controller {
     schedule: Schedule,
     figures: LatestFigures,
     saving: Saving,
+    /// Plans in the history that took effect while the disk took nothing, so that a rollback can still find them.
+    unsaved_plans: BTreeMap<u64, Arc<Rankings>>,
     publishing: Publishing,
     rollout: Rollout,
     hook_check: Option<HookCheck>,
@@ -79,6 +84,7 @@ impl Controller {
             schedule: Schedule::new(now.instant),
             figures: LatestFigures::default(),
             saving: Saving::default(),
+            unsaved_plans: BTreeMap::new(),
             publishing: Publishing::default(),
             rollout: Rollout::default(),
             hook_check: None,
@@ -124,7 +130,8 @@ impl Controller {
 
     fn follow_renames(&mut self) {
         let before = self.stored.controls.clone();
-        let renaming = self.stored.follow_settings(&self.settings);
+        let renaming = self.stored.follow_settings(&self.settings, !self.saving.has_new_plan);
+        self.unsaved_plans.values_mut().for_each(|rankings| renaming.apply_to_rankings(rankings));
         self.links.service.rename(|link| renaming.apply(link));
         self.publishing.rename(&renaming, &self.inputs.targets);
         self.saving.has_new_controls |= self.stored.controls != before;

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::cycle::Mandate;
 use super::links::RouteKnowledge;
+use super::remarks::planned_overload;
 use super::reply::DiffJob;
 use super::saving::AfterSaving;
-use super::{Action, Confidence, Controller, Hold, HoldCause, Order, Reply, Ticket};
+use super::{Action, Confidence, Controller, HoldCause, Order, Reply, Ticket};
 use crate::model::{LinkName, Rankings};
 use crate::planner::DrainRemainder;
 use crate::state::{PlanRecord, Reason};
@@ -58,8 +59,12 @@ impl Controller {
             Order::History => self.reply(ticket, Reply::history(&self.stored.history)),
             Order::Rollback { plan, now } => {
                 let id = plan.or_else(|| self.previous_plan()).ok_or("the history has no earlier plan")?;
-                self.orders.awaiting_plan = Some((ticket, *now));
-                self.actions.push(Action::ReadPlan(id));
+                if let Some(rankings) = self.unsaved_plans.get(&id).cloned() {
+                    self.impose(ticket, Order::Rollback { plan: Some(id), now: *now }, rankings);
+                } else {
+                    self.orders.awaiting_plan = Some((ticket, *now));
+                    self.actions.push(Action::ReadPlan(id));
+                }
             }
             Order::Neutral { .. } => self.impose(ticket, order, Arc::default()),
             // Either one gives up the plan in transit, and leaves the routers where they are.
@@ -162,17 +167,18 @@ impl Controller {
         self.follow_holds();
         let message = match &order {
             Order::Freeze => {
-                return self.reply_with_saving(ticket, Reply::done("Frozen: the plan stays until `evenkeel resume`."));
+                let message = format!("Frozen: the plan stays until `evenkeel resume`.{}", self.pending_targets());
+                return self.reply_with_saving(ticket, Reply::done(message));
             }
-            Order::Neutral { .. } => Reply::neutral().message,
+            Order::Neutral { .. } => Reply::neutral().message + &self.overridden_drains(),
             Order::Rollback { plan: Some(id), .. } => {
-                format!("Rolled back to plan {id}, and frozen until `evenkeel resume`.")
+                format!("Rolled back to plan {id}, and frozen until `evenkeel resume`.{}", self.overridden_drains())
             }
             Order::Retire { link } => format!("Policies no longer have an entry point for {link}."),
             _ => return self.orders.awaiting_cycle.push((ticket, order)),
         };
         self.publish(self.scored_current_plan().as_deref(), true);
-        self.reply_once_published(ticket, Reply::done(message + self.observing_only()));
+        self.reply_once_published(ticket, Reply::done(message + self.left_to_do()));
     }
 
     /// Answers the orders that a cycle carries out, once one has had the chance.
@@ -206,32 +212,16 @@ impl Controller {
             (hold, _) => return Reply::held(hold.map_or("there are no figures yet", |hold| &hold.detail)),
         };
         if self.settings.policies.is_empty() {
-            return Reply::done(format!(
-                "The drain of {link} is recorded, and plans avoid it.{}",
-                self.observing_only()
-            ));
+            return Reply::done(format!("The drain of {link} is recorded, and plans avoid it.{}", self.left_to_do()));
         }
-        let unseen =
-            if scored.is_shown_at_all() { "" } else { " No route feed shows the policy yet: check the link's load." };
+        let unseen = match scored.is_shown_at_all() {
+            true => self.left_to_do(),
+            false => " No route feed shows the policy yet: check the link's load.",
+        };
         let remainder = DrainRemainder::on(link, &self.stored.controls.drained, scored);
-        Reply { remainder: Some(remainder), ..Reply::done(format!("{link} is drained.{unseen}")) }
-    }
-
-    /// A reply waits for the rollout, so that is no hold to tell of.
-    fn hold_beyond_orders(&self) -> Option<&Hold> {
-        self.holds.all().into_iter().find(|hold| hold.cause != HoldCause::Rollout)
-    }
-
-    fn still_held(&self) -> String {
-        let hold = self.hold_beyond_orders().filter(|hold| hold.cause != HoldCause::Frozen);
-        hold.map_or(String::new(), |hold| format!(" The policy is still held: {}.", hold.detail))
-    }
-
-    fn observing_only(&self) -> &'static str {
-        if self.settings.policies.is_empty() {
-            " No traffic moves: with no [[policies]], evenkeel only observes."
-        } else {
-            ""
+        Reply {
+            remainder: Some(remainder),
+            ..Reply::done(format!("{link} is drained.{}{unseen}", planned_overload(scored)))
         }
     }
 

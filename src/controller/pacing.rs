@@ -17,8 +17,7 @@ const ENOUGH_SHOWN: f64 = 0.9;
 #[derive(Clone)]
 pub(super) struct Pacing {
     pub holdings: RouterHoldings,
-    /// Several routers take policies, so they may differ for a while.
-    pub has_several_routers: bool,
+    pub has_targets: bool,
     pub is_in_transit: bool,
     pub is_stalled: bool,
     pub is_first_plan: bool,
@@ -42,7 +41,8 @@ pub(super) enum Advance {
 impl Pacing {
     /// A relief goes as far as is safe even if some router never follows.
     pub fn advance(&self, scored: &ScoredPlan, uptake: &[RouterUptake], is_relief: bool) -> Advance {
-        if !self.has_several_routers || self.holdings.given == scored.rankings || self.is_unhooked(scored, uptake) {
+        let may_routers_differ = self.has_targets && scored.posed.routers.are_several();
+        if !may_routers_differ || self.holdings.given == scored.rankings || self.is_unhooked(scored, uptake) {
             return Advance::Finish;
         }
         let obstacle = self.obstacle(scored, uptake);

@@ -75,6 +75,9 @@ impl Controller {
         if is_regular || result.hold.is_some() {
             self.holds.from_cycle = result.hold;
         }
+        if result.scored.is_some() && self.time_since_link_change() >= duration {
+            self.figures.lacks_link_change = false;
+        }
         self.figures.observed_defaults = result.observed_defaults;
         self.reapply_to_bare_routers(&result.uptake);
         result.probe.into_iter().for_each(|probe| self.publish_probe(probe));

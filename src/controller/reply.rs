@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Hold;
 use super::cycle::PlanBasis;
-use crate::model::{Plan, Rankings, Summary};
+use crate::model::Summary;
 use crate::planner::{DrainRemainder, PlanDifference, PosedProblem};
 use crate::policy::TargetStatus;
-use crate::solver::evaluate;
+use crate::solver::{EconomyFigures, evaluate};
 use crate::state::PlanSummary;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -32,6 +32,15 @@ pub struct NextPlan {
     pub difference: PlanDifference,
     pub published: Summary,
     pub next: Summary,
+    /// The terms that decide under the economy objective.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub economy: Option<EconomyChange>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct EconomyChange {
+    pub published: EconomyFigures,
+    pub next: EconomyFigures,
 }
 
 impl Reply {
@@ -85,11 +94,17 @@ impl DiffJob {
             Err(hold) => return Reply::failed(format!("there is no next plan: {}", hold.detail)),
         };
         let (problem, current) = (&self.posed.problem, self.basis.current.unwrap_or_default());
-        let score = |rankings: &Rankings| evaluate(problem, &Plan::from_names(problem, rankings)).summary();
+        let [(published, published_terms), (next, next_terms)] = [&current, &proposal.rankings].map(|rankings| {
+            let plan = self.posed.as_routers_follow(rankings);
+            let evaluation = evaluate(problem, &plan);
+            (evaluation.summary(), EconomyFigures::of(problem, &plan, &evaluation))
+        });
+        let is_economy = problem.network().objective.is_economy();
         let next = NextPlan {
             difference: PlanDifference::between(&current, &proposal.rankings, Some(problem)),
-            published: score(&current),
-            next: score(&proposal.rankings),
+            economy: is_economy.then_some(EconomyChange { published: published_terms, next: next_terms }),
+            published,
+            next,
         };
         let message = self.hold.map_or(String::new(), |hold| format!("The policy is held: {}.", hold.detail));
         Reply { next: Some(next), ..Reply::done(message) }

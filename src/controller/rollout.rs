@@ -46,9 +46,10 @@ impl Controller {
         self.rollout.stall = None;
     }
 
+    /// Whether several routers take policies. The feeds tell of routers that the settings do not name.
     pub(super) fn has_several_routers(&self) -> bool {
-        !self.inputs.targets.is_empty()
-            && self.settings.links.iter().any(|link| link.router != self.settings.links[0].router)
+        let are_seen = self.figures.scored.as_ref().is_some_and(|scored| scored.posed.routers.are_several());
+        !self.inputs.targets.is_empty() && (are_seen || self.settings.routers().len() > 1)
     }
 
     /// The targets that hold links of a router which is still there.
@@ -62,7 +63,7 @@ impl Controller {
         let (given, delivered) = (self.given().unwrap_or_default(), self.publishing.delivered.clone());
         Pacing {
             holdings: RouterHoldings { given, delivered, behind: self.links_with_old_feeds() },
-            has_several_routers: self.has_several_routers(),
+            has_targets: !self.inputs.targets.is_empty(),
             is_in_transit: self.is_in_transit(),
             is_stalled: self.rollout.stall.is_some(),
             is_first_plan: self.stored.current.is_none(),

@@ -63,6 +63,10 @@ impl Controller {
             Some(AfterSaving::Answer(ticket, order)) => self.finish_order(ticket, order),
             Some(AfterSaving::Nothing) | None => {}
         }
+        if let Some(plan) = self.stored.current.as_ref().filter(|_| self.saving.has_new_plan) {
+            self.unsaved_plans.insert(plan.summary.id, plan.rankings.clone());
+        }
+        self.unsaved_plans.retain(|&id, _| self.stored.history.iter().any(|plan| plan.id == id));
     }
 
     /// A plan that could not be saved is no longer wanted.

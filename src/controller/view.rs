@@ -41,6 +41,10 @@ pub struct ControllerView {
     pub scored: Option<Arc<ScoredPlan>>,
     /// The same, with the links that have failed since.
     pub live: Option<LiveLoads>,
+    /// A link has gained or lost a family since that cycle began.
+    pub lacks_link_change: bool,
+    /// No plan or failure has moved traffic for as long as measurements look back.
+    pub is_steady: bool,
     pub counters: Counters,
 }
 
@@ -109,7 +113,10 @@ pub struct Counters {
 impl Controller {
     pub fn view(&self) -> ControllerView {
         let plan = self.stored.current.as_ref();
+        let since_publication = self.publishing.waited(self.now.instant).unwrap_or_default();
         ControllerView {
+            lacks_link_change: self.figures.lacks_link_change,
+            is_steady: since_publication.min(self.time_since_link_change()) >= self.settings.demand.flow_window(),
             settings: self.settings.clone(),
             ready: self.publishing.is_ready,
             stuck: self.schedule.is_stuck,

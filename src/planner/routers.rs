@@ -43,6 +43,10 @@ impl EdgeRouters {
         EdgeRouters { routers: names.iter().zip(0..=u8::MAX).map(describe).collect(), names, numbers }
     }
 
+    pub fn are_several(&self) -> bool {
+        self.routers.len() > 1
+    }
+
     /// The router of a link, given its id in the settings.
     pub fn of(&self, link: LinkId) -> &TiedRouter {
         &self.routers[usize::from(self.numbers.get(link.index()).copied().unwrap_or(0))]

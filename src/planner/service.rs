@@ -130,10 +130,13 @@ impl LinkService {
             records.filter_map(|((link, family), record)| Some(((new_name(&link)?, family), record))).collect();
     }
 
-    /// Whether the stored plan counts on this link, and its feed has not been heard from since the restart.
-    pub fn is_unheard_of(&self, link: &LinkName) -> bool {
-        let mut records = Family::ALL.into_iter().filter_map(|family| self.record(link, family));
-        records.any(|record| record.standing == ServiceState::Awaited && record.since.is_none())
+    /// Whether the stored plan counts on this link, and its feed has not been heard from since the restart. The
+    /// last dump of a router that has fallen silent outlasts a restart, and counts as word of it.
+    pub fn is_unheard_of(&self, link: &LinkName, families: &[FamilyStatus; 2]) -> bool {
+        Family::ALL.into_iter().zip(families).any(|(family, status)| {
+            let is_awaited = |record: &LinkRecord| record.standing == ServiceState::Awaited && record.since.is_none();
+            self.record(link, family).is_some_and(is_awaited) && !(status.feed_lost && is_available(status))
+        })
     }
 
     pub fn standing(&self, link: &LinkName, family: Family) -> ServiceState {

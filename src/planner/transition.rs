@@ -127,11 +127,12 @@ impl<'a> Transition<'a> {
     fn reach(&self, id: PrefixId, offers: &[Offer], states: &[&Vec<u32>]) -> Reach {
         let (entry, links) = (self.posed.problem.entry(id), &self.posed.settings.links);
         let link_of = |at: usize| &links[offers[at].link.index()];
+        let router_of = |at: usize| self.posed.routers.of(offers[at].link).number;
         let merit = |state: &Vec<u32>, at: usize| {
             (offers[at].local_pref.saturating_add(state[at]), Reverse(offers[at].as_hops))
         };
         let mut by_router = BTreeMap::<_, Vec<usize>>::new();
-        (0..offers.len()).for_each(|at| by_router.entry(&link_of(at).router).or_default().push(at));
+        (0..offers.len()).for_each(|at| by_router.entry(router_of(at)).or_default().push(at));
         let best = |state: &Vec<u32>, own: &Vec<usize>| own.iter().map(|&at| merit(state, at)).max();
         // No route can win that is worse than the least which some router is sure to offer.
         let bar =

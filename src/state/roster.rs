@@ -4,30 +4,22 @@
 //! changes keeps its rankings and its drain.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::{PlanRecord, StoredState};
 use crate::model::{FormerLink, LinkName, MAX_LINKS, Rankings};
-use crate::settings::{LinkSettings, Settings};
+use crate::settings::{LinkIdentity, Settings};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Roster {
     /// The links of the last settings.
-    links: Vec<KnownLink>,
+    links: Vec<LinkIdentity>,
     /// Names whose entry points routers may still call. Oldest first.
     pub former: Vec<FormerLink>,
     /// What stored plans must go through when they are read. Oldest first.
     renamings: Vec<Renaming>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct KnownLink {
-    name: LinkName,
-    router: Option<String>,
-    neighbors: Vec<IpAddr>,
 }
 
 /// The names that one change of the settings replaced.
@@ -64,39 +56,20 @@ impl Roster {
         let id = plan.summary.id;
         self.renamings.iter().filter(|one| id <= one.last_plan).for_each(|renaming| renaming.apply_to_plan(plan));
     }
-
-    /// The new name of each known link that has one.
-    fn new_names(&self, settings: &Settings) -> BTreeMap<LinkName, LinkName> {
-        let routers = settings.routers();
-        let is_same = |old: &KnownLink, new: &LinkSettings| {
-            let may_be_renamed = |router: &String| !routers.contains(&router.as_str());
-            let is_same_router = old.router == new.router || old.router.as_ref().is_none_or(may_be_renamed);
-            is_same_router && old.neighbors.iter().any(|neighbor| new.neighbors.contains(neighbor))
-        };
-        let is_kept = |old: &KnownLink, new: &LinkSettings| old.name == new.name && is_same(old, new);
-        let mut unclaimed = Vec::from_iter(&settings.links);
-        unclaimed.retain(|new| !self.links.iter().any(|old| is_kept(old, new)));
-        let mut names = BTreeMap::new();
-        for old in self.links.iter().filter(|old| !settings.links.iter().any(|new| is_kept(old, new))) {
-            if let Some(position) = unclaimed.iter().position(|new| is_same(old, new)) {
-                names.insert(old.name.clone(), unclaimed.remove(position).name.clone());
-            }
-        }
-        names
-    }
 }
 
 impl StoredState {
     /// Carries the plan and the drains over to these settings' links, and says what was renamed.
-    pub fn follow_settings(&mut self, settings: &Settings) -> Renaming {
+    pub fn follow_settings(&mut self, settings: &Settings, is_plan_saved: bool) -> Renaming {
         let mut roster = std::mem::take(&mut self.controls.roster);
         if roster.links.is_empty() {
             // State from before there was a roster: the plan still tells the names.
             let names = BTreeSet::from_iter(self.current.iter().flat_map(|plan| &plan.served).map(|one| &one.link));
-            let known = |name: &LinkName| KnownLink { name: name.clone(), router: None, neighbors: Vec::new() };
-            roster.links = names.into_iter().map(known).collect();
+            roster.links = names.into_iter().cloned().map(LinkIdentity::named).collect();
         }
-        let renaming = Renaming { last_plan: self.last_id, new_names: roster.new_names(settings) };
+        // A plan that is still to be saved will be stored with the new names.
+        let last_plan = self.last_id.saturating_sub((!is_plan_saved).into());
+        let renaming = Renaming { last_plan, new_names: settings.new_link_names(&roster.links) };
         if !renaming.new_names.is_empty() {
             renaming.new_names.iter().for_each(|(old, new)| tracing::info!("link {old} is now named {new}"));
             self.current.iter_mut().for_each(|plan| renaming.apply_to_plan(plan));
@@ -107,16 +80,14 @@ impl StoredState {
             roster.renamings.push(renaming.clone());
         }
 
-        let known = |link: &LinkSettings| KnownLink {
-            name: link.name.clone(),
-            router: link.router.clone(),
-            neighbors: link.neighbors.clone(),
-        };
-        let earlier_links = std::mem::replace(&mut roster.links, settings.links.iter().map(known).collect());
+        let earlier_links = std::mem::replace(&mut roster.links, settings.links.iter().map(LinkIdentity::of).collect());
         // With nothing published, no router calls anything.
         if !settings.policies.is_empty() && self.current.is_some() {
-            let former =
-                |old: KnownLink| FormerLink { successor: Some(old.name.clone()), name: old.name, router: old.router };
+            let former = |old: LinkIdentity| FormerLink {
+                successor: Some(old.name.clone()),
+                name: old.name,
+                router: old.router,
+            };
             roster.former.extend(earlier_links.into_iter().map(former));
         }
         let exists = |name: &LinkName| settings.links.iter().any(|link| link.name == *name);

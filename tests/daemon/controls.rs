@@ -45,6 +45,18 @@ fn a_freeze_survives_a_restart_and_diff_shows_what_resuming_will_do() {
 }
 
 #[test]
+fn under_economy_diff_gives_the_terms_that_decide() {
+    let site = Site::new(FROM_DUMP, &format!("objective = 'economy'\nmax_moved_share = 1\n{POLICIES}"));
+    site.write("evenkeel.toml", site.read("evenkeel.toml").replace("name = 'a'", "name = 'a'\nprice = 2"));
+    site.write("demand.csv", "prefix,bps\n10.0.0.0/24,1e9\n");
+    succeed(&mut site.command(&["neutral"]));
+    let daemon = site.run();
+    daemon.wait_metric("evenkeel_demand_bps", &[], |demand| demand == 1e9);
+    let said = succeed(&mut site.command(&["diff"]));
+    assert!(said.contains("cost 2000 to 0; detour 0.0% to 100.0%"), "{said}");
+}
+
+#[test]
 fn each_rollback_goes_one_plan_further_back_and_freezes() {
     let site = Site::new(FROM_DUMP, &format!("max_moved_share = 1\n{POLICIES}"));
     let daemon = site.run();
@@ -126,6 +138,8 @@ fn an_order_whose_apply_fails_says_so() {
     let daemon = site.run();
     daemon.wait_ready();
     assert!(fail(&mut site.command(&["neutral"]), 1).contains("publishing failed"));
+    let said = succeed(&mut site.command(&["freeze"]));
+    assert!(said.contains("still on its way to") && said.contains("bird.conf"), "{said}");
 }
 
 #[test]

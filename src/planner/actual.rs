@@ -11,7 +11,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::PosedProblem;
-use crate::model::{LinkSet, Outcome, Plan, Ranking, Rankings};
+use crate::model::{LinkName, LinkSet, Outcome, Plan, Ranking, Rankings};
 use crate::routes::Offer;
 
 /// The label for links that name no router.
@@ -48,6 +48,19 @@ impl PosedProblem {
         order.truncate(order.iter().rposition(|&(_, addition)| addition > 0).map_or(0, |last| last + 1));
         let name = |offer: &Offer| &self.settings.links[offer.link.index()].name;
         order.iter().filter_map(|(offer, _)| self.problem.network().link_id(name(offer))).collect()
+    }
+
+    /// Demand that counts as not egress, although `rankings` lift a link above the neighbour that BGP would pick. No
+    /// new plan does that, but a held one may, as when a link leaves the settings and its sessions stay up.
+    pub fn captured_demand(&self, rankings: &Rankings) -> f64 {
+        let captured = |(&prefix, ranking): (&IpNet, &Vec<LinkName>)| {
+            let decision = self.decision(prefix).filter(|decision| decision.other.is_some())?;
+            let lifted = |offer: &Offer| offer.local_pref.saturating_add(self.addition_under(ranking, offer));
+            let id = self.inputs.routes.prefixes().find(prefix)?;
+            (decision.offers.iter().map(lifted).max()? > decision.other_local_pref)
+                .then(|| self.inputs.demand[id.index()])
+        };
+        rankings.iter().filter(|&(&prefix, _)| self.problem.find(prefix).is_none()).filter_map(captured).sum()
     }
 
     /// Every prefix on which routers may differ from BGP's default or from `rankings`.

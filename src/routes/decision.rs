@@ -17,6 +17,8 @@ pub struct Decision {
     /// The best route is through this neighbour on no link, so the traffic is not egress. The address is unspecified
     /// for a route of the router's own.
     pub other: Option<IpAddr>,
+    /// That route's local preference.
+    pub other_local_pref: u32,
 }
 
 /// A link's best route to a prefix.
@@ -127,8 +129,8 @@ pub fn decide(all: &[Candidate<'_>], usable: LinkSet, our_routers: &[u32], max_e
     let (mut placed, mut shortest_in_tier) = (LinkSet::EMPTY, 0);
     while let Some(best) = take_best(&mut left, placed) {
         let Some(link) = best.source.link else {
-            if decision.offers.is_empty() {
-                decision.other.get_or_insert(best.source.neighbor.address);
+            if decision.offers.is_empty() && decision.other.is_none() {
+                (decision.other, decision.other_local_pref) = (Some(best.source.neighbor.address), best.local_pref);
             }
             continue;
         };

@@ -51,6 +51,22 @@ fn a_border_that_is_safe_at_night_but_not_at_noon_is_not_called_safe() {
 }
 
 #[test]
+fn a_risk_from_two_failures_now_does_not_hide_one_from_a_single_failure_at_noon() {
+    let mut series = Series::daily(25, 0.0);
+    let night: f64 = series.rates[24].iter().sum();
+    series.scale(0..25, |_| 21e9 / night);
+    // BGP picks `a`, then `b`, then `c`. Only the last is too small at night, and at noon `b` is too.
+    let site = site_at_night(&series);
+    let settings = site.read("evenkeel.toml").replacen("10000000000\n", "'100G'\n", 1);
+    site.write("evenkeel.toml", settings.replacen("10000000000\n", "'30G'\n", 1));
+    let daemon = site.run();
+    wait_at_rest(&site, &daemon);
+    let status = ask(&daemon, "status");
+    assert_eq!(status["figures"]["exposure"][0]["actual"]["overloaded"], 0);
+    assert_eq!(status["verdict"]["headline"], "At the busy time one failure can overload a link");
+}
+
+#[test]
 fn advice_is_for_the_busy_time_and_its_upgrade_does_what_it_says() {
     let series = Series::daily(25, 0.0);
     let site = site_at_night(&series);

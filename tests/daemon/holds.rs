@@ -4,7 +4,7 @@ use evenkeel::internals::routes::encode::table_dump;
 use serde_json::{Value, json};
 
 use crate::border::{self, edge, status, swell};
-use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, POLICIES, Site, neighbor, prefixes, route};
+use crate::support::site::{BmpRouter, FROM_BMP, FROM_DUMP, LINKS, POLICIES, Site, neighbor, prefixes, route};
 use crate::support::{Running, fail, succeed};
 use crate::{rankings_with, wait_at_rest, wait_held};
 
@@ -27,6 +27,7 @@ fn while_a_feed_is_away_figures_go_on_and_the_other_router_is_relieved_and_drain
     wait_held(&daemon, "routes");
     let said = status(&daemon);
     assert_eq!(said["verdict"]["level"], "unknown");
+    assert!(said["caveats"].to_string().contains("Routers are assumed to have the plan"), "{said}");
     assert!(said["caveats"].to_string().contains("last known routes of edge1"), "{said}");
     assert_eq!(daemon.metrics().all("evenkeel_link_routes_current", &[]), [1.0, 0.0, 0.0, 1.0]);
 
@@ -43,6 +44,32 @@ fn while_a_feed_is_away_figures_go_on_and_the_other_router_is_relieved_and_drain
     wait_load(&daemon, "a", |load| load == 0.0);
     assert!(succeed(&mut site.command(&["history"])).lines().nth(1).unwrap().contains(" drain "));
     assert!(fail(&mut site.command(&["drain", "b"]), 1).contains("not in force"));
+}
+
+#[test]
+fn after_a_restart_the_old_dump_of_a_silent_router_does_not_stop_a_drain_on_the_other() {
+    let routers = [0, 1].map(|number| format!("{{name = 'edge{number}', mrt = 'edge{number}.mrt'}}")).join(", ");
+    let site = Site::new(&format!("max_dump_age = '1h'\nrouters = [{routers}]"), POLICIES);
+    let mut settings = site.read("evenkeel.toml");
+    for (number, links) in border::LINKS_OF.into_iter().enumerate() {
+        let routes = vec![(0, route(links[0])), (1, route(links[1]))];
+        let table = prefixes().into_iter().map(|prefix| (prefix, routes.clone()));
+        site.write(
+            &format!("edge{number}.mrt"),
+            table_dump([10, 255, 0, number as u8 + 1].into(), 1, &links.map(neighbor), table),
+        );
+        for name in links.map(|link| format!("name = '{}'\n", LINKS[link])) {
+            settings = settings.replace(&name, &format!("{name}router = 'edge{number}'\n"));
+        }
+    }
+    site.write("evenkeel.toml", settings);
+    wait_at_rest(&site, &site.run());
+    std::fs::File::open(site.path("edge1.mrt")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+
+    let daemon = site.run();
+    wait_held(&daemon, "routes");
+    assert!(succeed(&mut site.command(&["drain", "a"])).contains("No traffic remains"));
+    assert!(prefixes().iter().all(|prefix| site.plan()["rankings"][prefix.to_string()][0] != "a"));
 }
 
 #[test]
@@ -88,7 +115,7 @@ fn on_a_disk_that_takes_nothing_figures_stay_true_and_a_drain_takes_effect() {
     wait_reason(&daemon, "relief");
 
     let error = fail(&mut site.command(&["drain", "a"]), 1);
-    assert!(error.contains("a is drained; it will not survive a restart"), "{error}");
+    assert!(error.contains("a is drained.") && error.contains("; it will not survive a restart"), "{error}");
     wait_load(&daemon, "a", |load| load == 0.0);
     drafts.iter().for_each(|draft| std::fs::remove_dir(draft).unwrap());
     wait_at_rest(&site, &daemon);
@@ -177,6 +204,24 @@ fn orders_say_what_really_happened() {
         said.contains("No prefix is steered").then_some(said)
     });
     assert!(said.contains("went neutral") && !said.contains("% with the plan,"), "{said}");
+}
+
+#[test]
+fn a_drain_that_overloads_a_link_says_so_and_so_does_an_order_that_undoes_one() {
+    let site = Site::new(FROM_BMP, POLICIES);
+    site.write("demand.csv", "prefix,bps\n10.0.0.0/24,30e9\n");
+    let daemon = site.run();
+    let _router = BmpRouter::connect(daemon.address("routes.bmp_listen"), "edge1", &[0, 3]);
+    wait_at_rest(&site, &daemon);
+    let said = succeed(&mut site.command(&["drain", "d"]));
+    assert!(said.contains("d is drained. Warning: a is overloaded, at 300%."), "{said}");
+
+    succeed(&mut site.command(&["undrain", "d"]));
+    succeed(&mut site.command(&["drain", "a"]));
+    let said = succeed(&mut site.command(&["neutral"]));
+    assert!(said.contains("traffic may return to the drained a. No policy has an `apply`"), "{said}");
+    let caveat = "Drained, but still carrying traffic: a.";
+    daemon.wait(caveat, || status(&daemon)["caveats"].to_string().contains(caveat).then_some(()));
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use rustix::process::Signal;
 
-use crate::support::site::{FROM_DUMP, POLICIES, Site};
+use crate::border::status;
+use crate::support::site::{FROM_DUMP, POLICIES, Site, prefixes};
 use crate::support::{Running, fail, succeed};
 use crate::{rankings_with, wait_at_rest};
 
@@ -63,6 +64,25 @@ fn a_link_renamed_while_frozen_keeps_its_traffic_under_both_names_and_in_older_p
     succeed(&mut site.command(&["neutral"]));
     succeed(&mut site.command(&["rollback", "1"]));
     assert_eq!((rankings_with(&site, "big"), rankings_with(&site, "d")), (ranked, 0));
+}
+
+#[test]
+fn a_frozen_plan_is_not_called_safe_while_it_keeps_traffic_from_a_removed_link_that_is_still_up() {
+    let site = Site::new(FROM_DUMP, POLICIES);
+    let rows: String = prefixes().iter().map(|prefix| format!("{prefix},1e8\n")).collect();
+    site.write("demand.csv", format!("prefix,bps\n{rows}"));
+    let daemon = site.run();
+    wait_at_rest(&site, &daemon);
+    succeed(&mut site.command(&["freeze"]));
+    let taken = site.plan()["rankings"].as_object().unwrap().len() as f64 / 10.0;
+    // BGP picks `a`, whose neighbour is now on no link.
+    site.write(
+        "evenkeel.toml",
+        site.read("evenkeel.toml").replace("name = 'a'", "name = 'e'").replace("192.0.2.1'", "192.0.2.9'"),
+    );
+    daemon.signal(Signal::HUP);
+    let headline = format!("Cannot tell: the plan takes {taken} Gbit/s from a neighbour on no link");
+    daemon.wait(&headline, || (status(&daemon)["verdict"]["headline"] == headline).then_some(()));
 }
 
 #[test]

@@ -25,6 +25,10 @@ struct Border {
 
 impl Border {
     fn neutral() -> Border {
+        Border::neutral_with(|settings| settings)
+    }
+
+    fn neutral_with(edit: impl Fn(String) -> String) -> Border {
         let policies = "[[policies]]\nformat = 'json'\npath = 'out/plan.json'\n\
             [[policies]]\nformat = 'bird'\npath = 'out/small.conf'\nrouter = 'edge1'\nmin_interval = '0s'\n\
             apply = ['sh', '-c', 'echo >> applied; test ! -e broken']";
@@ -37,7 +41,7 @@ impl Border {
             settings +=
                 &format!("[[links]]\nname='{name}'\ncapacity={capacity}\nneighbors='{address}'\nrouter='edge{edge}'\n");
         }
-        site.write("evenkeel.toml", settings);
+        site.write("evenkeel.toml", edit(settings));
         let rows: String = prefixes().iter().enumerate().map(|(n, prefix)| format!("{prefix},{}\n", rate(n))).collect();
         site.write("demand.csv", format!("prefix,bps\n{rows}"));
         succeed(&mut site.command(&["neutral"]));
@@ -135,6 +139,24 @@ fn no_link_overloads_on_the_way_to_live_neutral_an_old_plan_or_a_drain() {
     }
     succeed(&mut border.site.command(&["neutral", "--now"]));
     assert_eq!(border.site.plan()["rankings"], neutral);
+}
+
+#[test]
+fn routers_that_only_the_feeds_tell_apart_get_steps_too_and_their_loss_is_not_called_safe() {
+    let without_routers = |settings: String| {
+        settings.lines().filter(|line| !line.replace(' ', "").starts_with("router=")).collect::<Vec<_>>().join("\n")
+    };
+    let mut border =
+        Border::neutral_with(|settings| without_routers(settings).replace("effort", "max_failures = 1\neffort"));
+    border.obey(&["go-live"]);
+    assert!(border.omega([&json!({}), &border.loaded[1]]) > 1.0);
+    let said = border
+        .daemon
+        .wait("a verdict", || Some(status(&border.daemon)).filter(|said| said["verdict"]["level"] == "safe"));
+    assert_eq!(said["verdict"]["headline"], "Safe against any one link failure");
+    assert!(said["caveats"].to_string().contains("loss of a whole router is not scored"), "{said}");
+    border.obey(&["neutral"]);
+    assert!(border.steps > 1);
 }
 
 #[test]

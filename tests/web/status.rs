@@ -174,3 +174,28 @@ fn nothing_is_called_safe_on_an_assumed_local_preference() {
     daemon.signal(rustix::process::Signal::HUP);
     assert_eq!(wait_verdict(&daemon, "Safe against")["verdict"]["level"], "safe");
 }
+
+#[test]
+fn nothing_is_called_safe_while_much_of_the_demand_has_no_route() {
+    let site = Site::new(FROM_DUMP, "");
+    site.write("demand.csv", "prefix,bps\n10.0.0.0/24,1e9\n172.16.0.0/24,1e7\n");
+    let daemon = site.run();
+    assert_eq!(wait_verdict(&daemon, "Safe against")["verdict"]["level"], "safe");
+    site.write("demand.csv", "prefix,bps\n10.0.0.0/24,1e9\n172.16.0.0/24,2e9\n");
+    assert_eq!(wait_verdict(&daemon, "Cannot tell: 2 Gbit/s of demand has no route")["verdict"]["level"], "unknown");
+
+    // With two links, two failures strand it, and one is no longer called safe.
+    site.write("table.mrt", Site::dump(|link, prefix| link < 2 || prefix != prefixes()[0]));
+    assert_eq!(wait_verdict(&daemon, "At risk, and perhaps worse: 2 Gbit/s")["verdict"]["level"], "at_risk");
+}
+
+#[test]
+fn every_answer_says_when_routers_do_not_show_the_plan() {
+    let site = Site::new(FROM_BMP, POLICIES);
+    let daemon = site.run();
+    let _router = BmpRouter::connect(daemon.address("routes.bmp_listen"), "edge", &[0, 1, 2, 3]);
+    daemon.wait_ready();
+    for path in ["status", "what-if?fail=b&replan=false", "scenarios", "heatmap"] {
+        assert_has(&get(&daemon, path)["caveats"].to_string(), "Routers show the plan on only 0 of");
+    }
+}

@@ -94,9 +94,23 @@ pub(super) fn is_unpublished(view: &ControllerView) -> bool {
     view.targets.iter().any(|target| target.error.is_some())
 }
 
-/// On how many ranked routes the feeds show the plan, and on how many they should.
-pub(super) fn uptake(scored: &ScoredPlan) -> (usize, usize) {
-    scored.applied.iter().fold((0, 0), |sums, one| (sums.0 + one.as_planned, sums.1 + one.routes))
+/// Whether links are on routers that only the feeds tell apart, and whose loss is therefore no scenario.
+pub(super) fn has_unnamed_routers(scored: &ScoredPlan) -> bool {
+    scored.posed.routers.are_several() && scored.posed.settings.routers().is_empty()
+}
+
+/// On how many ranked routes the feeds show the plan, if that is not all of them.
+fn partial_uptake(scored: &ScoredPlan) -> Option<String> {
+    let shown: usize = scored.applied.iter().map(|router| router.as_planned).sum();
+    let routes: usize = scored.applied.iter().map(|router| router.routes).sum();
+    (shown < routes).then(|| format!("Routers show the plan on only {shown} of {routes} ranked routes."))
+}
+
+/// Whether the policy is only written, and neither an `apply` nor a feed can confirm that a router has it.
+fn is_unconfirmed(view: &ControllerView) -> bool {
+    let is_unseen = |scored: &ScoredPlan| !scored.plan.rankings.is_empty() && scored.applied.is_empty();
+    let is_only_written = !view.targets.is_empty() && !view.targets.iter().any(|target| target.applies);
+    is_only_written && view.scored.as_deref().is_some_and(is_unseen)
 }
 
 /// Why the figures may not be what the routers do now, as sentences.
@@ -107,6 +121,8 @@ pub(super) fn caveats(view: &ControllerView) -> Vec<String> {
         (observing, "Observing only: no [[policies]] are set, so routers follow BGP's default."),
         (is_unpublished(view), "A policy file cannot be published, so routers may not have the plan."),
         (is_of_earlier_plan(view), "The figures are those of an earlier plan."),
+        (view.lacks_link_change, "A link has just come or gone, and the figures may not show it yet."),
+        (is_unconfirmed(view), "Routers are assumed to have the plan: no `apply` loads it, and no feed can show it."),
     ];
     let held = view.hold.as_ref().filter(|_| view.scored.is_some()).map(|hold| match view.plan {
         Some(_) => format!("The plan is held: {}.", hold.detail),
@@ -118,5 +134,6 @@ pub(super) fn caveats(view: &ControllerView) -> Vec<String> {
     let gone = gone.map(|names| format!("Gone, by the other routers' sessions or by its flows or counters: {names}."));
     let fixed = fixed.into_iter().filter(|&(holds, _)| holds).map(|(_, caveat)| caveat.to_owned());
     let guessed = view.scored.as_ref().and_then(|scored| guess_remark(scored, scored.actual(), scored.actual_guess()?));
-    fixed.chain(held).chain(lost).chain(gone).chain(guessed).collect()
+    let uptake = view.scored.as_deref().and_then(partial_uptake);
+    fixed.chain(uptake).chain(held).chain(lost).chain(gone).chain(guessed).collect()
 }

@@ -49,13 +49,12 @@ impl Verdict {
         };
         let Some(highest) = peaks.iter().map(omega).reduce(f64::max) else { return self };
         let detail = format!("{} At the busy time it reaches {}.", self.detail, percent(highest));
-        let fewest_failures = peaks.iter().find(|peak| omega(peak) > 1.0).map(|peak| peak.failures);
-        if self.level == Level::Safe && fewest_failures.is_none() && highest * pessimism(scored) > 1.0 {
-            let headline = "Cannot tell: at the busy time a link may overload if ties fall badly".to_owned();
-            return Verdict { level: Level::Unknown, headline, detail };
-        }
-        let Some(failures) = fewest_failures.filter(|_| self.level == Level::Safe) else {
-            return Verdict { detail, ..self };
+        let verdict = Verdict { detail, ..self };
+        let mut called_safe = peaks.iter().filter(|peak| Some(peak.failures) <= verdict.safe_against);
+        let Some(failures) = called_safe.clone().find(|peak| omega(peak) > 1.0).map(|peak| peak.failures) else {
+            let may_overload = called_safe.any(|peak| omega(peak) * pessimism(scored) > 1.0);
+            let why = "at the busy time a link may overload if ties fall badly";
+            return if may_overload { verdict.doubted(why) } else { verdict };
         };
         let harm = match failures {
             0 => "a link overloads with no failure".to_owned(),
@@ -63,7 +62,11 @@ impl Verdict {
             2 => "two failures can overload a link".to_owned(),
             _ => format!("{failures} failures can overload a link"),
         };
-        Verdict { level: Level::AtRisk, headline: format!("Safe for now, but at the busy time {harm}"), detail }
+        let (lead, safe_against) = match verdict.level {
+            Level::Safe => ("Safe for now, but at", verdict.safe_against),
+            _ => ("At", None),
+        };
+        Verdict { level: Level::AtRisk, headline: format!("{lead} the busy time {harm}"), safe_against, ..verdict }
     }
 }
 

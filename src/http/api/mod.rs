@@ -6,6 +6,7 @@ mod error;
 mod exposure;
 mod gate;
 mod health;
+mod misgivings;
 mod parameters;
 mod plan;
 mod scenarios;

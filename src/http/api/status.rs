@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::answer::{Policy, caveats, scored_at, uptake};
+use super::answer::{Policy, caveats, has_unnamed_routers, scored_at};
 use super::busy_time::PeakFigures;
 use super::exposure::Exposure;
 use super::health::{Component, components};
@@ -142,7 +142,6 @@ impl Status {
 fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<&StatusFigures>) -> Vec<String> {
     let list = |label: &str, names: Vec<&str>| (!names.is_empty()).then(|| format!("{label}: {}.", names.join(", ")));
     let named = |is: fn(&LinkStatus) -> bool| links.iter().filter(|link| is(link)).map(|link| &*link.name).collect();
-    let uptake = view.scored.as_deref().map(uptake).filter(|(shown, routes)| shown < routes);
     let unrouted = figures.filter(|figures| figures.unrouted_bps > figures.demand_bps / 100.0);
     let unknown_drains = view.controls.drained.iter().filter(|link| view.settings.find_link(link).is_err());
     let former = view.controls.roster.former.iter();
@@ -157,10 +156,12 @@ fn further_caveats(view: &ControllerView, links: &[LinkStatus], figures: Option<
         list("Down", named(|link| link.state == "down")),
         list("Up, but with no routes", named(|link| link.state == "no_routes")),
         list("Drained", named(|link| link.drained)),
+        list("Drained, but still carrying traffic", named(|link| link.drained && link.actual_utilization > Some(0.0))),
         list("Drained, but not in the settings", unknown_drains.map(|link| &**link).collect()),
         list("Policies keep an entry point until `evenkeel retire`", former.map(|link| &*link.name).collect()),
         view.unsaved.as_ref().map(|why| format!("A restart would lose what is in force: {why}.")),
-        uptake.map(|(shown, routes)| format!("Routers show the plan on only {shown} of {routes} ranked routes.")),
+        (view.scored.as_deref().is_some_and(has_unnamed_routers))
+            .then(|| "The loss of a whole router is not scored, since no link names its `router`.".to_owned()),
         unrouted.map(|figures| format!("{} of demand has no route, and is left out.", Bps(figures.unrouted_bps))),
         view.scored.as_ref().and_then(|scored| scored.posed.shares.default_route_remark()),
         view.counters.limited.then(|| "planner.max_moved_share is holding back part of a better plan.".to_owned()),

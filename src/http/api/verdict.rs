@@ -4,18 +4,27 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::answer::{is_of_earlier_plan, is_unpublished, operating_state, out_of_contact, waiting_for};
+use super::answer::{
+    has_unnamed_routers, is_of_earlier_plan, is_unpublished, operating_state, out_of_contact, waiting_for,
+};
 use super::exposure::{Exposure, Worst};
+use super::misgivings::Misgiving;
 use super::ties::fewest_failures_in_doubt;
 use crate::controller::{Confidence, ControllerView};
 use crate::model::Bps;
 use crate::planner::{Figures, ScoredPlan, TieGuess};
+
+/// A safe verdict is about every scenario, whole routers and risk groups among them.
+const ANY_SCENARIO: usize = usize::MAX;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Verdict {
     pub level: Level,
     pub headline: String,
     pub detail: String,
+    /// The most failed links that the headline calls safe, if it calls anything so.
+    #[serde(skip)]
+    pub(super) safe_against: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,21 +45,31 @@ pub fn percent(utilization: f64) -> String {
 
 impl Verdict {
     pub(super) fn new(view: &ControllerView, exposure: &[Exposure]) -> Verdict {
-        let (verdict, guessed) =
-            (Verdict::of_figures(view, exposure).at_busy_time(view), &view.routes.assumed_local_pref);
-        if verdict.level != Level::Safe || guessed.is_empty() {
-            return verdict;
+        let verdict = Verdict::of_figures(view, exposure).at_busy_time(view);
+        let claim = view.scored.as_ref().zip(verdict.safe_against);
+        match claim.and_then(|(scored, failures)| Misgiving::find(view, scored, failures)) {
+            Some(Misgiving { what, advice }) => {
+                Verdict { detail: format!("{advice} {}", verdict.detail), ..verdict }.doubted(&what)
+            }
+            None => verdict,
         }
-        // A wrong guess puts a link in the wrong tier, and then any figure can be wrong.
-        Verdict {
-            level: Level::Unknown,
-            headline: "Cannot tell: local preference is only assumed".to_owned(),
-            detail: format!("Check `local_pref` on {}. If it is right: {}", guessed.join(", "), verdict.detail),
+    }
+
+    /// One that calls nothing safe.
+    pub(super) fn warning(level: Level, headline: impl Into<String>, detail: String) -> Verdict {
+        Verdict { level, headline: headline.into(), detail, safe_against: None }
+    }
+
+    /// Takes back what the headline calls safe. A known risk stays one.
+    pub(super) fn doubted(self, why: &str) -> Verdict {
+        match self.level {
+            Level::AtRisk => Verdict::warning(Level::AtRisk, format!("At risk, and perhaps worse: {why}"), self.detail),
+            _ => Verdict::warning(Level::Unknown, format!("Cannot tell: {why}"), self.detail),
         }
     }
 
     fn of_figures(view: &ControllerView, exposure: &[Exposure]) -> Verdict {
-        let unknown = |headline: &str, detail| Verdict { level: Level::Unknown, headline: headline.to_owned(), detail };
+        let unknown = |headline: &str, detail| Verdict::warning(Level::Unknown, headline, detail);
         let Some(scored) = &view.scored else {
             return unknown("No figures yet", format!("Waiting: {}.", waiting_for(view)));
         };
@@ -66,7 +85,7 @@ impl Verdict {
         }
         let (down, detail) = (operating_state(view).down, comparison(view, scored));
         if let Some(headline) = failing_now(view) {
-            return Verdict { level: Level::Failing, headline, detail };
+            return Verdict::warning(Level::Failing, headline, detail);
         }
         if let Some(names) = out_of_contact(view) {
             return last(&format!("Cannot tell: the routes of {names} are in doubt"));
@@ -74,21 +93,27 @@ impl Verdict {
         if !scored.link_set(&down).is_empty() {
             return last("A link has just failed; scoring again");
         }
+        if view.lacks_link_change {
+            return last("A link has just come or gone; scoring again");
+        }
         if is_of_earlier_plan(view) {
             return last("The plan has just changed; scoring again");
         }
-        let (level, headline) = outlook(scored, exposure, |kind| &kind.actual, scored.actual_guess(), !down.is_empty());
-        if level != Level::Safe || view.settings.policies.is_empty() {
-            return Verdict { level, headline, detail };
+        let judge = |worst, guess| Verdict {
+            detail: detail.clone(),
+            ..outlook(scored, exposure, worst, guess, !down.is_empty())
+        };
+        let actual = judge(|kind| &kind.actual, scored.actual_guess());
+        if view.settings.policies.is_empty() {
+            return actual;
         }
-        // A feed lags behind its router, which may have the plan already. So that must be safe too.
-        match outlook(scored, exposure, |kind| &kind.outcome.robust, scored.guesses.robust.as_ref(), !down.is_empty()) {
-            (Level::Safe, _) if !is_unpublished(view) => Verdict { level, headline, detail },
-            (planned, headline) => {
-                let level = if planned == Level::Safe { Level::Unknown } else { planned };
-                Verdict { level, headline: headline + ", once routers have the plan", detail }
-            }
+        // A feed lags behind its router, which may have the plan already. So only what is safe both ways counts.
+        let planned = judge(|kind| &kind.outcome.robust, scored.guesses.robust.as_ref());
+        if planned.safe_against >= actual.safe_against && !(actual.level == Level::Safe && is_unpublished(view)) {
+            return actual;
         }
+        let level = if [actual.level, planned.level].contains(&Level::AtRisk) { Level::AtRisk } else { Level::Unknown };
+        Verdict { level, headline: planned.headline + ", once routers have the plan", ..planned }
     }
 }
 
@@ -104,18 +129,21 @@ fn failing_now(view: &ControllerView) -> Option<String> {
     figures.strands().then(|| format!("{} has no route now", Bps(figures.unreachable_bps)))
 }
 
+/// What further failures would do. It has no detail.
 fn outlook(
     scored: &ScoredPlan,
     exposure: &[Exposure],
     judged: fn(&Exposure) -> &Worst,
     guess: Option<&TieGuess>,
     some_down: bool,
-) -> (Level, String) {
+) -> Verdict {
+    let verdict = |level, headline, safe_against| Verdict { level, headline, detail: String::new(), safe_against };
     let more = if some_down { " more" } else { "" };
     let harm = |kind: &Exposure| harm(judged(kind));
     // Losing a router is one failure too, so the claim must then be narrower.
     let is_risky = |kind: &Exposure| harm(kind).is_some() || kind.pessimistic_omega > Some(1.0);
-    let link = if exposure.iter().any(|kind| kind.failures.is_none() && is_risky(kind)) { " link" } else { "" };
+    let is_group_risky = exposure.iter().any(|kind| kind.failures.is_none() && is_risky(kind));
+    let link = if is_group_risky || has_unnamed_routers(scored) { " link" } else { "" };
     let safe_against = |failures: usize| match failures {
         0 => "Safe now".to_owned(),
         1 => format!("Safe against any one{more}{link} failure"),
@@ -129,22 +157,30 @@ fn outlook(
             survived = kind.failures.unwrap_or(survived);
             continue;
         };
-        let headline = match kind.failures {
-            Some(1) => format!("One{more} failure can {harm}"),
+        let (headline, claim) = match kind.failures {
+            Some(1) => (format!("One{more} failure can {harm}"), None),
             _ if in_doubt_from.is_some_and(|failures| failures <= survived) => {
-                format!("Several failures at once can {harm}, and fewer may if ties fall badly")
+                (format!("Several failures at once can {harm}, and fewer may if ties fall badly"), None)
             }
-            Some(2) => format!("{}, but two can {harm}", safe_against(survived)),
-            Some(failures) => format!("{}, but {failures} can {harm}", safe_against(survived)),
-            None => format!("{}, but losing a router or risk group can {harm}", safe_against(survived)),
+            failures => {
+                let cause = match failures {
+                    Some(2) => "two".to_owned(),
+                    Some(failures) => failures.to_string(),
+                    None => "losing a router or risk group".to_owned(),
+                };
+                (format!("{}, but {cause} can {harm}", safe_against(survived)), Some(survived))
+            }
         };
-        return (Level::AtRisk, headline);
+        return verdict(Level::AtRisk, headline, claim);
     }
-    match scored.posed.problem.links() {
-        [only] => (Level::AtRisk, format!("Only {} has routes, so one failure strands all traffic", only.name)),
-        _ if in_doubt_from.is_some() => (Level::Unknown, "Cannot tell: a link overloads if ties fall badly".to_owned()),
-        _ if survived == 0 => (Level::Unknown, "Safe now; planner.max_failures = 0 scores no link failure".to_owned()),
-        _ => (Level::Safe, safe_against(survived)),
+    if let [only] = scored.posed.problem.links() {
+        verdict(Level::AtRisk, format!("Only {} has routes, so one failure strands all traffic", only.name), None)
+    } else if in_doubt_from.is_some() {
+        verdict(Level::Unknown, "Cannot tell: a link overloads if ties fall badly".to_owned(), None)
+    } else if survived == 0 {
+        verdict(Level::Unknown, "Safe now; planner.max_failures = 0 scores no link failure".to_owned(), Some(0))
+    } else {
+        verdict(Level::Safe, safe_against(survived), Some(ANY_SCENARIO))
     }
 }
 

@@ -176,10 +176,10 @@ impl Simulation {
         self.ensure(level != Level::Safe || world.omega() <= 1.0, "it is never safe while a link is overloaded");
         let is_true =
             status.figures.as_ref().is_some_and(|figures| (figures.actual.omega - world.omega()).abs() < 1e-9);
-        let owns_up =
-            level == Level::Unknown || status.caveats.iter().any(|caveat| caveat.contains("last known routes"));
-        // A link that has just returned is not in the figures until the cycle that it has started ends.
-        self.ensure(is_true || owns_up || !self.host.cycles.is_empty(), "figures are never stale without saying so");
+        let admits_it =
+            |caveat: &String| caveat.contains("last known routes") || caveat.contains("may not show it yet");
+        let owns_up = level == Level::Unknown || level != Level::Safe && status.caveats.iter().any(admits_it);
+        self.ensure(is_true || owns_up, "figures are never stale without saying so");
         self.sights.extend((level == Level::Safe).then_some(SAFE));
         self.sights.extend((level == Level::Failing && is_true).then_some(OVERLOADED));
         self.sights.extend((is_true && !owns_up && world.routers.iter().any(|router| router.is_dead)).then_some(GONE));

@@ -2,7 +2,9 @@
 
 mod checks;
 mod evidence;
+mod full_disk;
 mod host;
+mod measurements;
 mod world;
 
 use std::collections::BTreeMap;

@@ -1,12 +1,10 @@
 //! Which column holds what, judged from the headings and, where they are unfamiliar, from the first row.
 
 use super::error::quoted;
-use super::heading::{DESTINATION, Heading, NETWORK};
+use super::heading::{DESTINATION, Heading};
 use super::unit::Unit;
-use super::{number, time};
-use crate::model::canonical_prefix;
+use super::{destination, number, time};
 
-const LENGTH: &[&str] = &["mask", "netmask", "masklen", "len", "length", "prefixlen"];
 const START: &[&str] = &["timestamp", "time", "ts", "datetime", "stamp", "start", "inserted", "from", "epoch", "begin"];
 const END: &[&str] = &["end", "stop", "until", "to"];
 const INTERVAL: &[&str] = &["interval", "duration", "period", "seconds", "secs", "sec", "minutes", "hours", "days"];
@@ -18,6 +16,8 @@ const SEEN: &[&str] = &["seen", "switched", "t", "time", "date"];
 const PERIOD: &[&str] = &["t", "time", "bucket", "slot", "bin", "step", "tick", "minute", "hour"];
 /// What single flows have, or sums of them.
 const FLOW_DETAIL: &[&str] = &["flows", "proto", "protocol", "port", "bpp"];
+const SAMPLING: &[&str] = &["sampling", "sample", "sampler"];
+const MAX_OTHER_TIMES: usize = 4;
 
 /// The positions of the columns that matter.
 #[derive(Clone, Debug, Default)]
@@ -30,11 +30,17 @@ pub(super) struct Columns {
     /// The unit in the amount's heading.
     pub unit: Option<Unit>,
     pub unit_column: Option<usize>,
+    /// Bytes beside a rate, with the bits in their unit. The two together show how long the row lasted.
+    pub bytes: Option<(usize, f64)>,
+    /// Which router or port a row is from.
+    pub meters: Vec<usize>,
     pub sampling_rate: Option<usize>,
     pub date: Option<usize>,
     pub start: Option<usize>,
     /// Only its values make `start` a time, so it may be a mere remark.
     pub start_is_guessed: bool,
+    /// Columns that may tell the periods apart where `start` does not.
+    pub other_times: Vec<usize>,
     /// The rows may be flows, each with a time of its own.
     pub has_flow_detail: bool,
     pub end: Option<usize>,
@@ -44,6 +50,8 @@ pub(super) struct Columns {
     pub interval: Option<(usize, f64)>,
     /// The seconds in a heading like `bytes per 5 min`.
     pub heading_interval: Option<f64>,
+    /// Columns that are passed over, though they may matter.
+    pub remarks: Vec<String>,
 }
 
 /// Why headings are not a header.
@@ -78,10 +86,11 @@ impl Columns {
         let mut columns = Columns::of_times(&headings, example);
         let is_timed = columns.start.is_some();
         let of_flows = any(&|heading| heading.is_source_address()) || is_timed && find(&["first"], &[SEEN]).is_some();
-        columns.has_flow_detail = is_timed && (of_flows || any(&|heading| heading.has(FLOW_DETAIL)));
+        columns.has_flow_detail = of_flows || any(&|heading| heading.has(FLOW_DETAIL));
+        let has_duration = columns.interval.is_some() || columns.end.is_some();
 
         // A flow's own rate holds only while it lasts, so its bytes are the better measure.
-        let prefers_bytes = columns.has_flow_detail && (columns.interval.is_some() || columns.end.is_some());
+        let prefers_bytes = columns.has_flow_detail && has_duration;
         let amount_rank = |heading: &Heading| {
             let is_preferred = prefers_bytes && matches!(heading.unit, Some(Unit::Volume(_)));
             Some((is_preferred, heading.amount_rank(of_flows && is_timed)?))
@@ -97,16 +106,47 @@ impl Columns {
         if headings[amount].text.split(|c: char| !c.is_alphanumeric()).any(|word| word == "Bps") {
             // Bytes by the book, but also what `bps` becomes in a header of capitalised words.
             let capitalised = headings[prefix].text.starts_with(char::is_uppercase) && headings[amount].text == "Bps";
-            unit = Some(if capitalised { Unit::Rate(1.0) } else { Unit::Unclear });
+            unit = Some(if capitalised { Unit::Rate(1.0) } else { Unit::BITS_OR_BYTES });
+        }
+        let is_rate = !matches!(unit, Some(Unit::Volume(_)));
+        let may_be_own_rate =
+            is_rate && headings[amount].is_plain() && (columns.has_flow_detail || has_duration && is_timed);
+        let bytes = headings.iter().enumerate().find_map(|(position, heading)| match heading.unit {
+            Some(Unit::Volume(bits)) if may_be_own_rate && heading.is_plain() => Some((position, bits)),
+            _ => None,
+        });
+        // The rows of flows, and counts over a stated time, add up whatever other times they carry.
+        if columns.has_flow_detail || columns.written.is_some() || has_duration && !is_rate {
+            columns.other_times.clear();
+        }
+
+        // Only single flows are sure to be unscaled, and elsewhere a `sampling_interval` may be a time.
+        let odd_sampling = find(SAMPLING, &[&["rate", "ratio", "factor", "1", "n"]])
+            .or(find(&["sampling"], &[&["interval", "packet"]]));
+        let sampling_rate = find(&["sampling"], &[&["rate"]]);
+        let sampling_rate = sampling_rate.or(odd_sampling.filter(|_| of_flows && is_timed && !is_rate));
+        if let Some(position) =
+            odd_sampling.filter(|&position| sampling_rate.is_none() && holds_count(example, position))
+        {
+            let name = quoted(headings[position].text);
+            columns
+                .remarks
+                .push(format!("{name} is passed over; if it should multiply each row, name it `sampling_rate`"));
+        }
+        if let Some(position) = find(&["direction"], &[]).filter(|_| !of_flows) {
+            let name = quoted(headings[position].text);
+            columns.remarks.push(format!("{name} is passed over, so rows of inbound traffic would count too"));
         }
         Ok(Columns {
             prefix,
+            bytes,
+            meters: (0..headings.len()).filter(|&position| !of_flows && headings[position].names_a_meter()).collect(),
             address: headings.iter().position(Heading::is_destination_address).filter(|&address| address != prefix),
-            length: find(LENGTH, &[DESTINATION, NETWORK, &["prefix"]]).filter(|&length| length != prefix),
+            length: headings.iter().position(Heading::is_mask).filter(|&length| length != prefix),
             amount,
             unit,
             unit_column: find(&["unit", "units"], &[]).filter(|_| unit.is_none()),
-            sampling_rate: find(&["sampling"], &[&["rate"]]),
+            sampling_rate: sampling_rate.filter(|_| !headings[amount].includes_sampling()),
             heading_interval: headings[amount].interval(),
             ..columns
         })
@@ -126,27 +166,50 @@ impl Columns {
         let end = find(END, &[TIME_FILLER, &["time", "timestamp"]]).or(last.filter(|_| first.is_some()));
         let date = find(&["date", "day"], &[]);
         let written = find(&["updated"], &[&["stamp"]]).filter(|&position| headings[position].has(&["stamp"]));
+        let written = written.filter(|_| start.is_some());
 
-        let is_taken = |position| [date, written, interval.map(|(column, _)| column)].contains(&Some(position));
+        let is_taken =
+            |position| [date, start, end, written, interval.map(|(column, _)| column)].contains(&Some(position));
         let holds_time = |&position: &usize| {
             let (heading, cell) = (&headings[position], cell(position));
             let is_number = cell.parse::<f64>().is_ok();
             let is_time = if is_number { time::is_dated(cell) || heading.is(PERIOD, &[]) } else { time::is_time(cell) };
             is_time && !is_taken(position) && !(is_number && heading.counts_something())
         };
-        let guess = (0..headings.len()).find(holds_time).filter(|_| start.or(end).is_none());
-        let start_is_guessed = guess.is_some() && date.is_none();
-        Columns { date, start: start.or(guess), start_is_guessed, end, written, interval, ..Columns::default() }
+        let mut times: Vec<usize> = (0..headings.len()).filter(holds_time).collect();
+        // A time of day alone takes its date from another column.
+        let has_clock = times.iter().chain(&start).any(|&position| time::is_clock(cell(position)));
+        let is_date = |&position: &usize| !cell(position).contains(':') && cell(position).parse::<f64>().is_err();
+        let guessed_date = times.iter().copied().find(is_date).filter(|_| has_clock && date.is_none());
+        times.retain(|&position| Some(position) != guessed_date);
+        let guess = (start.or(end).is_none() && !times.is_empty()).then(|| times.remove(0));
+        // A `start` may be that of the whole query, but a `time` is taken at its word.
+        let is_open = guess.is_some() || start.is_some_and(|position| headings[position].has(&["start"]));
+        times.truncate(if is_open { MAX_OTHER_TIMES } else { 0 });
+        Columns {
+            date: date.or(guessed_date),
+            start: start.or(guess),
+            start_is_guessed: guess.is_some() && date.is_none(),
+            other_times: times,
+            end,
+            written,
+            interval,
+            ..Columns::default()
+        }
     }
+}
+
+fn holds_count(example: &[&str], position: usize) -> bool {
+    example.get(position).and_then(|cell| number::whole_number(cell)) > Some(1)
 }
 
 /// The column with a prefix in it, in a row that has a number for its traffic.
 fn prefix_by_value(headings: &[Heading], example: &[&str], amount: usize) -> Option<Result<usize, NoHeader>> {
-    number::split(example.get(amount).filter(|cell| canonical_prefix(cell).is_none())?)?;
+    number::split(example.get(amount).filter(|cell| !destination::is_in(cell))?)?;
     let rank = |heading: &Heading| {
         let cell = example.get(headings.iter().position(|other| std::ptr::eq(other, heading))?)?;
-        canonical_prefix(cell).filter(|_| heading.may_hold_destinations())?;
-        Some((heading.has(DESTINATION), cell.contains('/')))
+        (destination::is_in(cell) && heading.may_hold_destinations())
+            .then(|| (heading.has(DESTINATION), cell.contains('/')))
     };
     best(headings, "destination prefix", rank)
 }

@@ -3,7 +3,7 @@
 //! Rows without a time add up. Rows with one are grouped into periods, in which a prefix with no row was idle, and the
 //! statistic is taken over the periods.
 
-use foldhash::{HashMap, HashMapExt};
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 use ipnet::IpNet;
 
 use super::error::{DemandError, RefusalCause};
@@ -13,7 +13,7 @@ use crate::demand::Period;
 use crate::demand::statistic::summarise;
 use crate::settings::DemandSettings;
 
-/// Samples of one prefix in two files are from two routers, not from two periods, if they are closer than this.
+/// Samples of one prefix from two files or meters belong to one period if they are closer than this.
 const SAME_PERIOD_SECONDS: f64 = 30.0;
 /// A row that pmacct wrote later than this after its period began is from a replay, and says nothing of its length.
 const MAX_PMACCT_PERIOD_SECONDS: f64 = 2.0 * 3600.0;
@@ -138,23 +138,40 @@ fn until_written(timed: &[FiledSample]) -> Option<f64> {
 /// period ends only when a prefix comes round again or its interval is over.
 fn periods(timed: &[FiledSample], interval: Option<f64>) -> Vec<&[FiledSample]> {
     let mut periods = Vec::new();
-    let mut seen: HashMap<IpNet, usize> = HashMap::new();
+    let (mut seen_series, mut seen_prefixes) = (HashSet::new(), HashSet::new());
     let (mut start, mut end) = (0, 0);
+    // Routers may be polled minutes apart, and each still once a period.
+    let round_seconds = shortest_round(timed).map_or(0.0, |round| round * 0.95).max(SAME_PERIOD_SECONDS);
     for moment in timed.chunk_by(|a, b| time(a) == time(b)) {
         let elapsed = time(&moment[0]) - time(&timed[start]);
-        let ends_period = |(file, sample): &FiledSample| match (seen.get(&sample.prefix), seconds(sample, interval)) {
-            (Some(earlier), _) if earlier == file => true,
-            (_, Some(seconds)) => elapsed >= seconds * 0.95,
-            (earlier, None) => earlier.is_some() && elapsed >= SAME_PERIOD_SECONDS,
+        let ends_period = |filed: &FiledSample| match seconds(&filed.1, interval) {
+            _ if seen_series.contains(&series(filed)) => true,
+            Some(seconds) => elapsed >= seconds * 0.95,
+            None => seen_prefixes.contains(&filed.1.prefix) && elapsed >= round_seconds,
         };
         if end > start && moment.iter().any(ends_period) {
             periods.push(&timed[start..end]);
-            seen = HashMap::new();
+            (seen_series, seen_prefixes) = (HashSet::new(), HashSet::new());
             start = end;
         }
-        seen.extend(moment.iter().map(|(file, sample)| (sample.prefix, *file)));
+        seen_series.extend(moment.iter().map(series));
+        seen_prefixes.extend(moment.iter().map(|(_, sample)| sample.prefix));
         end += moment.len();
     }
     periods.extend(Some(&timed[start..]).filter(|period| !period.is_empty()));
     periods
+}
+
+/// What the samples of one prefix from one router share.
+fn series(&(file, sample): &FiledSample) -> (usize, u32, IpNet) {
+    (file, sample.meter, sample.prefix)
+}
+
+/// The least time in which a series comes round again, if there are several files or meters.
+fn shortest_round(timed: &[FiledSample]) -> Option<f64> {
+    let (first_file, first) = timed.first()?;
+    timed.iter().find(|(file, sample)| (file, sample.meter) != (first_file, first.meter))?;
+    let mut latest = HashMap::new();
+    let rounds = timed.iter().filter_map(|filed| Some(time(filed) - latest.insert(series(filed), time(filed))?));
+    rounds.filter(|&round| round > 0.0).min_by(f64::total_cmp)
 }

@@ -4,10 +4,9 @@ use std::io::{Cursor, SeekFrom};
 
 use super::columns::{Columns, NoHeader};
 use super::error::{DemandError, RefusalCause};
-use super::rows::{FileRow, MAX_LINE_BYTES, RowCells, RowVisitor, is_comment, tidy};
-use super::time;
+use super::rows::{FileRow, MAX_LINE_BYTES, RowCells, RowVisitor, is_comment, names_types, tidy};
 use super::wide::WideTable;
-use crate::model::canonical_prefix;
+use super::{destination, time};
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
 /// Stands for two or more spaces, between headings that have single ones.
@@ -82,7 +81,7 @@ impl TableShape {
     fn has_begun(&self, cells: &csv::StringRecord) -> bool {
         match self {
             TableShape::RowForEachPrefix(columns) => {
-                cells.get(columns.prefix).and_then(|cell| canonical_prefix(tidy(cell))).is_some()
+                cells.get(columns.prefix).is_some_and(|cell| destination::is_in(tidy(cell)))
             }
             TableShape::ColumnForEachPrefix(table) => {
                 cells.get(table.time).is_some_and(|cell| time::is_time(tidy(cell)))
@@ -95,7 +94,8 @@ impl HeaderLine {
     /// A title or comment can look like a header, so plainer readings go first, and the line nearest to the data wins.
     pub fn find(text: &str) -> Result<HeaderLine, DemandError> {
         let lines: Vec<&str> = text.split_inclusive('\n').take(MAX_TITLE_LINES + 1).collect();
-        let may_be_data = |line: &&str| !is_comment(line) && line.contains(|c: char| c.is_ascii_digit());
+        let may_be_data =
+            |line: &&str| !is_comment(line) && !names_types(line) && line.contains(|c: char| c.is_ascii_digit());
         let mut lack = None;
         for (separators, commented) in
             [(&SEPARATORS[..], false), (&SEPARATORS, true), (&[WIDE_GAP], false), (b" ", false)]
@@ -138,10 +138,11 @@ impl HeaderLine {
         let body = text.get(self.body..).unwrap_or_default();
         let mut lines = (self.line + 1..).zip(body.split_inclusive('\n'));
         let mut splitter = CellSplitter::new(self.separator);
-        let mut in_summary = false;
+        let (mut in_summary, mut is_after_gap) = (false, false);
         while let Some((number, line)) = lines.next() {
             let mut line = std::borrow::Cow::Borrowed(line);
-            if is_comment(line.trim_start().trim_start_matches('"')) {
+            let follows_gap = std::mem::replace(&mut is_after_gap, line.trim().is_empty());
+            if is_comment(line.trim_start().trim_start_matches('"')) || names_types(&line) {
                 continue;
             }
             while ends_in_quotes(&line, self.separator) {
@@ -153,7 +154,7 @@ impl HeaderLine {
             let record = splitter.split(&line);
             // nfdump ends with a table of totals, under headings of its own.
             in_summary = (in_summary || line.starts_with("Summary")) && !self.shape.has_begun(record);
-            if in_summary || self.is_decoration(record) {
+            if in_summary || self.is_decoration(record) || follows_gap && self.is_unnamed_total(record) {
                 continue;
             }
             let (found, expected) = (record.len(), self.headings.len());
@@ -175,6 +176,21 @@ impl HeaderLine {
             }
         }
         Ok(())
+    }
+
+    /// ClickHouse puts its totals below an empty line, with no destination.
+    fn is_unnamed_total(&self, record: &csv::StringRecord) -> bool {
+        let TableShape::RowForEachPrefix(columns) = &self.shape else { return false };
+        record.get(columns.prefix).is_some_and(|cell| destination::is_blank(tidy(cell)))
+    }
+
+    pub fn remarks(&self) -> &[String] {
+        if let TableShape::ColumnForEachPrefix(table) = &self.shape { &table.remarks } else { &[] }
+    }
+
+    /// Whether only spaces set its cells apart.
+    pub fn is_spaced(&self) -> bool {
+        !SEPARATORS.contains(&self.separator)
     }
 
     /// A blank row, a rule, a total, or the header again where files were joined.

@@ -5,16 +5,19 @@ use serde_json::{Map, Value};
 use super::columns::{Columns, NoHeader};
 use super::error::{DemandError, RefusalCause};
 use super::heading::Heading;
-use super::rows::{FileRow, RowCells, RowVisitor, is_comment};
+use super::rows::{FileRow, RowCells, RowVisitor, is_comment, names_types};
 use super::unit::Unit;
+use super::{destination, number};
 
 /// The keys under which a document keeps its rows.
 const ROW_KEYS: [&str; 6] = ["data", "result", "results", "rows", "records", "prefixes"];
+/// What ClickHouse sends between rows, each as an object with this one key.
+const ASIDES: [&str; 6] = ["meta", "progress", "totals", "min", "max", "rows_before_limit_at_least"];
 
 /// Whether a first line opens a document, rather than being one row.
 pub(super) fn is_document(line: &str) -> bool {
     match serde_json::from_str::<Map<String, Value>>(line) {
-        Ok(object) => rows_of(&object).is_some() || complaint(&object).is_some(),
+        Ok(object) => rows_of(&object).is_some() || complaint(&object).is_some() || object.values().all(is_nested),
         Err(error) => error.is_eof(),
     }
 }
@@ -54,31 +57,50 @@ fn rows_of(document: &Map<String, Value>) -> Option<&Vec<Value>> {
     })
 }
 
+fn is_nested(value: &Value) -> bool {
+    value.is_array() || value.is_object()
+}
+
 /// Rows are numbered in order, since their lines are no longer known.
 pub(super) fn each_row(values: &[Value], visit: RowVisitor) -> Result<(), DemandError> {
     let mut reader = ObjectReader::default();
     let mut position = 0;
     for value in values {
-        let wrapped = value.as_array().or_else(|| rows_of(value.as_object()?));
-        // Rows may be plain lists, with their headings beside them.
-        let described = value.get("meta").or(value.get("columns")).and_then(Value::as_array);
-        let headings = described.into_iter().flatten().filter_map(|one| one.get("name").unwrap_or(one).as_str());
-        let headings: Vec<&str> = headings.collect();
-        for row in wrapped.map_or(std::slice::from_ref(value), Vec::as_slice) {
-            position += 1;
-            match row {
-                Value::Object(series) if series.get("metric").is_some_and(Value::is_object) => {
-                    reader.read_series(position, row, visit)?
-                }
-                Value::Object(object) => reader.read_object(position, object, visit)?,
-                Value::Array(cells) if cells.len() == headings.len() => {
-                    reader.read(position, &headings, &Vec::from_iter(cells.iter().map(cell)), visit)?;
-                }
-                _ => visit(position, Err("it is not a JSON object".to_owned()))?,
+        let value = value.get("row").filter(|row| is_nested(row)).unwrap_or(value);
+        if let Some(described) = value.get("meta").or(value.get("columns")).and_then(Value::as_array) {
+            reader.headings = described.iter().map(|one| cell(one.get("name").unwrap_or(one)).0).collect();
+        }
+        let listed = value.as_array().filter(|list| list.first().is_none_or(is_nested));
+        let rows = listed.or_else(|| rows_of(value.as_object()?));
+        let table = value.get("data").unwrap_or(value).as_object().filter(|table| rows.is_none() && !is_aside(table));
+        if let Some(columns) = table.and_then(|table| table.values().map(Value::as_array).collect::<Option<Vec<_>>>()) {
+            let keys: Vec<&str> = table.into_iter().flatten().map(|(key, _)| key.as_str()).collect();
+            for row in 0..columns.iter().map(|column| column.len()).max().unwrap_or(0) {
+                position += 1;
+                let cells = columns.iter().map(|column| cell(column.get(row).unwrap_or(&Value::Null)));
+                reader.read(position, &keys, &Vec::from_iter(cells), visit)?;
             }
+            continue;
+        }
+        let rows = match (rows, table) {
+            (Some(rows), _) => Vec::from_iter(rows),
+            // Each row is under a key of its own.
+            (_, Some(table)) if table.values().all(is_nested) && !table.contains_key("metric") => {
+                table.values().collect()
+            }
+            _ => vec![value],
+        };
+        for row in rows {
+            position += 1;
+            reader.read_value(position, row, visit)?;
         }
     }
     Ok(())
+}
+
+fn is_aside(object: &Map<String, Value>) -> bool {
+    object.len() == 1 && ASIDES.iter().any(|&key| object.contains_key(key))
+        || object.get("event_type").is_some_and(|event| event == "purge_init" || event == "purge_close")
 }
 
 pub(super) fn each_line(text: &str, visit: RowVisitor) -> Result<(), DemandError> {
@@ -89,7 +111,7 @@ pub(super) fn each_line(text: &str, visit: RowVisitor) -> Result<(), DemandError
             continue;
         }
         match serde_json::from_str(json) {
-            Ok(object) => reader.read_object(number, &object, visit)?,
+            Ok(value) => reader.read_value(number, &value, visit)?,
             Err(error) if error.is_eof() && !line.ends_with('\n') => {
                 return Err(RefusalCause::Cut.at_line(number, "the file ends in the middle of this object"));
             }
@@ -110,37 +132,55 @@ fn cell(value: &Value) -> (String, bool) {
 /// Remembers the last object's keys, which the next nearly always shares.
 #[derive(Default)]
 struct ObjectReader {
+    /// For rows that are plain lists.
+    headings: Vec<String>,
     keys: Vec<String>,
     columns: Option<Columns>,
 }
 
 impl ObjectReader {
-    fn read_object(&mut self, line: u64, object: &Map<String, Value>, visit: RowVisitor) -> Result<(), DemandError> {
-        if object.get("event_type").is_some_and(|event| event == "purge_init" || event == "purge_close") {
-            return Ok(());
+    fn read_value(&mut self, line: u64, row: &Value, visit: RowVisitor) -> Result<(), DemandError> {
+        match row {
+            Value::Object(object) if is_aside(object) => Ok(()),
+            Value::Object(_) if row["metric"].is_object() => self.read_series(line, row, visit),
+            Value::Object(object) => {
+                if let Some(complaint) = complaint(object).filter(|_| object.len() == 1) {
+                    return Err(RefusalCause::Corrupt.error(complaint));
+                }
+                let keys: Vec<&str> = object.keys().map(String::as_str).collect();
+                self.read(line, &keys, &Vec::from_iter(object.values().map(cell)), visit)
+            }
+            Value::Array(names) if self.headings.is_empty() && names.iter().all(Value::is_string) => {
+                self.headings = names.iter().map(|name| cell(name).0).collect();
+                Ok(())
+            }
+            Value::Array(_) if self.columns.is_none() && names_types(&row.to_string()) => Ok(()),
+            Value::Array(cells) if cells.len() == self.headings.len() => {
+                let headings = std::mem::take(&mut self.headings);
+                let keys: Vec<&str> = headings.iter().map(String::as_str).collect();
+                let result = self.read(line, &keys, &Vec::from_iter(cells.iter().map(cell)), visit);
+                self.headings = headings;
+                result
+            }
+            _ => visit(line, Err("it is not a JSON object, nor a list under names like `prefix` and `bps`".to_owned())),
         }
-        let keys: Vec<&str> = object.keys().map(String::as_str).collect();
-        self.read(line, &keys, &Vec::from_iter(object.values().map(cell)), visit)
     }
 
     /// One of Prometheus's series: labels, and one or more times with a value. Values are bit/s unless its name differs.
     fn read_series(&mut self, line: u64, series: &Value, visit: RowVisitor) -> Result<(), DemandError> {
         let name = series["metric"]["__name__"].as_str().unwrap_or_default();
-        let unit = match Heading::new(name).unit {
-            _ if name.ends_with("_total") => None,
-            Some(Unit::Rate(_)) => Some(name),
-            Some(_) => None,
-            None => Some("bps"),
-        };
-        let advice = || format!("`{name}` is not a rate; ask for bit/s, as in `rate({name}[5m]) * 8`");
-        let unit = unit.ok_or_else(|| RefusalCause::Ambiguous.at_line(line, advice()))?;
-        let labels = series["metric"].as_object().into_iter().flatten().filter(|(key, _)| *key != "__name__");
-        let keys: Vec<&str> = ["time", unit].into_iter().chain(labels.clone().map(|(key, _)| key.as_str())).collect();
-        let mut cells = vec![(String::new(), true); 2];
-        cells.extend(labels.map(|(_, value)| cell(value)));
+        let unit = unit_heading(name).map_err(|why| RefusalCause::Ambiguous.at_line(line, why))?;
+        let labels = series["metric"].as_object().into_iter().flatten();
+        let labels = labels.filter_map(|(key, value)| Some((key.as_str(), value.as_str()?)));
+        let mask =
+            labels.clone().find(|(key, value)| number::whole_number(value).is_some() && Heading::new(key).is_mask());
+        let identity = series["metric"].to_string();
+        let prefix = destination::among_labels(labels).unwrap_or(&identity);
+        let mut cells =
+            ["", "", prefix, mask.map_or("", |(_, value)| value), &identity].map(|text| (text.to_owned(), true));
         for point in series["values"].as_array().map_or(std::slice::from_ref(&series["value"]), Vec::as_slice) {
             (cells[0].0, cells[1].0) = (cell(&point[0]).0, cell(&point[1]).0);
-            self.read(line, &keys, &cells, visit)?;
+            self.read(line, &["time", unit, "prefix", "mask", "instance"], &cells, visit)?;
         }
         Ok(())
     }
@@ -164,5 +204,20 @@ impl ObjectReader {
             },
         };
         visit(line, Ok(FileRow { columns, cells: RowCells::Json(cells) }))
+    }
+}
+
+/// The heading for the values of the metric with this name.
+fn unit_heading(name: &str) -> Result<&str, String> {
+    let heading = Heading::new(name);
+    if heading.is_inbound() || heading.has(&["packet", "packets", "pkts", "pps"]) {
+        return Err(format!(
+            "`{name}` does not seem to be outbound bit/s; if it is, ask for `sum by (prefix) ({name})`"
+        ));
+    }
+    match heading.unit {
+        Some(Unit::Rate(_)) if !name.ends_with("_total") => Ok(name),
+        None if !name.ends_with("_total") => Ok("bps"),
+        _ => Err(format!("`{name}` is not a rate; ask for bit/s, as in `rate({name}[5m]) * 8`")),
     }
 }

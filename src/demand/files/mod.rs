@@ -1,7 +1,8 @@
 //! Demand from files: the last good set, and whether it can be trusted.
 //!
 //! `read` fetches each file and `parse` judges it. `rows` cuts it into cells, as `delimited` text or `json`, and `columns`
-//! says which cell holds what. `sample` reads them, and `combine` makes one rate for each prefix.
+//! says which cell holds what. `sample` reads them, `oversights` remarks on a likely misreading, and `combine` makes one
+//! rate for each prefix.
 
 mod columns;
 mod combine;
@@ -9,9 +10,11 @@ mod delimited;
 mod destination;
 mod error;
 mod flow_list;
+mod habits;
 mod heading;
 mod json;
 mod number;
+mod oversights;
 mod parse;
 mod read;
 mod rows;
@@ -65,23 +68,22 @@ struct Collapse {
 impl GuardedDemand {
     pub fn load(&self, files: &[PathBuf], all_settings: &Settings) -> Result<(), DemandError> {
         let settings = &all_settings.demand;
-        let previous = self.latest();
         let read = match settings.files.first() {
             Some(pattern) if files.is_empty() => {
                 Err(RefusalCause::Missing.error("no such demand file").in_file(pattern))
             }
-            _ => previous.read_again(files, settings),
+            _ => self.latest().read_again(files, settings),
         };
         let demand = read.inspect_err(|error| self.0.lock().errors[error.cause as usize] += 1)?;
-        if demand.warnings != previous.warnings || demand.remarks.len() != previous.remarks.len() {
-            demand.log_warnings();
-        }
         self.accept(demand, all_settings);
         Ok(())
     }
 
     pub fn accept(&self, demand: FileDemand, all_settings: &Settings) {
         let (settings, previous) = (&all_settings.demand, self.latest());
+        if demand.warnings != previous.warnings || demand.remarks.len() != previous.remarks.len() {
+            demand.log_warnings();
+        }
         let (now, total_bps) = (Instant::now(), demand.total_bps());
         let standing = self.0.lock().collapse(settings, now).cloned();
         let (usual, since) = standing.map_or((previous, now), |collapse| (collapse.usual, collapse.since));

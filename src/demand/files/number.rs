@@ -40,6 +40,11 @@ pub(super) fn split(cell: &str) -> Option<(WrittenNumber, &str)> {
     Some((number, unit.trim()))
 }
 
+/// What tools write where they have nothing.
+pub(super) fn is_no_value(cell: &str) -> bool {
+    ["", "-", "null", "\\N", "nan", "undefined", "n/a"].iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
 /// Data frames write 24 as `24.0`.
 pub(super) fn whole_number(cell: &str) -> Option<u32> {
     let whole = |value: f64| Some(value as u32).filter(|&whole| f64::from(whole) == value);

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::io::{ErrorKind, Read};
 
 use super::error::{DemandError, RefusalCause, RowFault};
-use super::flow_list;
 use super::read::MAX_FILE_BYTES;
 use super::rows::FileLayout;
 use super::sample::{Sample, SampleReader};
+use super::{flow_list, oversights};
 use crate::settings::DemandSettings;
 use crate::unpack::Decompressed;
 use crate::{foreign, text};
@@ -22,6 +22,8 @@ const MAX_WARNINGS: usize = 10;
 pub(super) struct ParsedFile {
     pub samples: Vec<Sample>,
     pub bad_rows: u64,
+    /// The bad rows' share of all the traffic; 1 if that of one is unknown.
+    pub left_out_share: f64,
     /// The first few bad rows, each with its line.
     pub warnings: Vec<String>,
     /// How the file was read, where another reading is possible.
@@ -63,7 +65,14 @@ fn parse_plain(bytes: &[u8], settings: &DemandSettings, max_rows: usize) -> Resu
     let is_unended = layout.separator().is_some() && !text.ends_with('\n');
     let mut parsed = ParsedFile { is_unended, ..ParsedFile::default() };
     let unended_line = is_unended.then(|| text.lines().count() as u64);
-    let mut columns = None;
+    if let FileLayout::Delimited(header) = &layout {
+        // A router's or nfdump's table may happen to fit under its headings.
+        if let Some(what) = foreign::describe(bytes).filter(|_| header.is_spaced()) {
+            return Err(RefusalCause::Corrupt.error(what));
+        }
+        parsed.remarks.extend_from_slice(header.remarks());
+    }
+    let (mut columns, mut left_out) = (None, 0.0);
     layout.each_row(&text, &mut |line, row| {
         if parsed.samples.len() + parsed.bad_rows as usize >= max_rows {
             return Err(RefusalCause::TooLarge.at_line(line, "the demand files are over the limit of 5 million rows"));
@@ -71,7 +80,7 @@ fn parse_plain(bytes: &[u8], settings: &DemandSettings, max_rows: usize) -> Resu
         if let Ok(row) = &row {
             columns.get_or_insert_with(|| row.columns.clone());
         }
-        match row.map_err(RowFault::Bad).and_then(|row| reader.read(&row)) {
+        match row.as_ref().map_err(|why| RowFault::Bad(why.clone())).and_then(|row| reader.read(row)) {
             Ok(sample) => parsed.samples.push(sample),
             Err(RowFault::Ambiguous(why)) => return Err(RefusalCause::Ambiguous.at_line(line, why)),
             Err(RowFault::Bad(why)) if Some(line) == unended_line => {
@@ -79,6 +88,7 @@ fn parse_plain(bytes: &[u8], settings: &DemandSettings, max_rows: usize) -> Resu
             }
             Err(RowFault::Bad(why)) => {
                 parsed.bad_rows += 1;
+                left_out += row.ok().and_then(|row| reader.size(&row)).unwrap_or(f64::INFINITY);
                 if parsed.warnings.len() < MAX_WARNINGS {
                     parsed.warnings.push(text::printable(&format!("line {line}: {why}")));
                 }
@@ -103,33 +113,16 @@ fn parse_plain(bytes: &[u8], settings: &DemandSettings, max_rows: usize) -> Resu
         _ => {}
     }
     let columns = columns.unwrap_or_default();
-    if parsed.samples.iter().all(|sample| sample.prefix.prefix_len() == 0) {
-        let why =
-            "every row is 0.0.0.0/0 or ::/0, as when the exporter sends no masks; add traffic up by address instead";
-        if columns.length.is_some() {
-            return Err(RefusalCause::Ambiguous.error(why));
-        }
-        parsed.remarks.push(why.to_owned());
+    if columns.length.is_some() && parsed.samples.iter().all(|sample| sample.prefix.prefix_len() == 0) {
+        return Err(RefusalCause::Ambiguous.error(format!("every row is {}", oversights::NO_MASKS)));
     }
+    parsed.left_out_share =
+        if left_out > 0.0 { 1.0 / (1.0 + oversights::total_size(&parsed.samples) / left_out) } else { 0.0 };
+    parsed.remarks.extend(columns.remarks);
     let given = settings.file_interval.map(|interval| interval.as_secs_f64());
     parsed.remarks.extend(flow_list::merge(&mut parsed.samples, columns.has_flow_detail, given)?);
-    parsed.remarks.extend(unnoticed_series(&parsed.samples));
+    parsed.remarks.extend(oversights::remarks(&text, &parsed.samples));
     Ok(parsed)
-}
-
-/// Rows without a time add up. Where most prefixes come again and again, they may be a series all the same.
-fn unnoticed_series(samples: &[Sample]) -> Option<String> {
-    let mut prefixes: Vec<_> = samples.iter().filter(|one| one.time.is_none()).map(|one| one.prefix).collect();
-    let rows = prefixes.len();
-    prefixes.sort_unstable();
-    prefixes.dedup();
-    (rows > 1 && rows * 2 > prefixes.len() * 3).then(|| {
-        let advice = "if they are a series, give them a `time` column";
-        format!(
-            "its {rows} rows name only {} prefixes and have no times, so they are added up; {advice}",
-            prefixes.len()
-        )
-    })
 }
 
 /// The text, with every line ending in `\n` alone.
@@ -148,7 +141,16 @@ fn plain_text(bytes: &[u8]) -> Result<Cow<'_, str>, DemandError> {
         return Err(RefusalCause::Empty.error("it is empty"));
     }
     // ClickHouse writes an error after whatever rows it had sent by then.
-    if let Some(error) = text.find("DB::Exception").and_then(|start| text[start..].lines().next()) {
+    let marks = [
+        "DB::Exception",
+        "DB::NetException",
+        "DB::ErrnoException",
+        "Poco::Exception",
+        "std::exception",
+        "__exception__",
+    ];
+    let start = marks.iter().find_map(|mark| text.find(mark));
+    if let Some(error) = start.and_then(|start| text[start..].lines().next()) {
         let error: String = error.chars().take(300).collect();
         return Err(RefusalCause::Corrupt.error(format!("the server reports an error: {error}")));
     }

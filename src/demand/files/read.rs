@@ -30,6 +30,8 @@ pub struct FileDemand {
     /// Every period of the rows that have a time, oldest first, whatever `window` is.
     pub periods: Arc<Vec<Period>>,
     pub bad_rows: u64,
+    /// In an answer, the bad rows' share of the traffic; 1 if that of one is unknown.
+    pub(in crate::demand) left_out_share: f64,
     /// The first few bad rows of each file, with its name and their lines.
     pub warnings: Vec<String>,
     /// How each file was read, where another reading is possible.
@@ -56,6 +58,7 @@ impl FileDemand {
             rates,
             periods: Arc::new(periods),
             bad_rows: parsed.bad_rows,
+            left_out_share: parsed.left_out_share,
             warnings: parsed.warnings,
             remarks: parsed.remarks,
             ..FileDemand::default()

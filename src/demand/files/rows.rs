@@ -1,11 +1,14 @@
 //! From a file's text to rows of cells: delimited text under a header, or JSON objects.
 
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
 use serde_json::Value;
 
 use super::columns::Columns;
 use super::delimited::HeaderLine;
 use super::error::{DemandError, RefusalCause};
-use super::json;
+use super::{json, time};
 
 pub(super) const MAX_LINE_BYTES: usize = 64 << 10;
 
@@ -37,6 +40,28 @@ impl<'a> FileRow<'a> {
     pub fn is_json_number(&self, column: usize) -> bool {
         matches!(self.cells, RowCells::Json(cells) if cells.get(column).is_some_and(|&(_, is_number)| is_number))
     }
+
+    /// The row's time: from its `start`, or for a `choice` above 0 from one of its other times.
+    pub fn start_cell(&self, choice: usize) -> Option<String> {
+        let columns = self.columns;
+        let chosen = choice.checked_sub(1).and_then(|other| columns.other_times.get(other).copied());
+        chosen.or(columns.start).or(columns.end).or(columns.date).map(|column| self.dated(column))
+    }
+
+    /// A time of day with the row's date, where that has a column of its own.
+    pub fn dated(&self, column: usize) -> String {
+        let cell = self.cell(column);
+        match self.columns.date.filter(|&date| date != column && time::is_clock(cell)) {
+            Some(date) => format!("{} {cell}", self.cell(date)),
+            None => cell.to_owned(),
+        }
+    }
+
+    /// Stands for the router or port that the row is from.
+    pub fn meter(&self) -> u32 {
+        let hash = |so_far, &column| FixedState::default().hash_one((so_far, self.cell(column))) as u32;
+        self.columns.meters.iter().fold(0, hash)
+    }
 }
 
 /// Takes off padding, a trailing comment, and the quotes and guards that spreadsheets and people add.
@@ -62,8 +87,9 @@ impl FileLayout {
     /// Lines of `text` end in `\n`.
     pub fn of(text: &str) -> Result<FileLayout, DemandError> {
         let first = text.lines().map(str::trim).find(|line| !line.is_empty() && !is_comment(line)).unwrap_or_default();
-        let is_array =
-            first.strip_prefix('[').is_some_and(|rest| rest.is_empty() || rest.trim_start().starts_with(['{', ']']));
+        let is_array = first
+            .strip_prefix('[')
+            .is_some_and(|rest| rest.is_empty() || rest.trim_start().starts_with(['{', ']', '[', '"']));
         if is_array || first.starts_with('{') && json::is_document(first) {
             return json::values(text).map(FileLayout::JsonValues);
         }
@@ -88,6 +114,12 @@ impl FileLayout {
             FileLayout::JsonValues(values) => json::each_row(values, visit),
         }
     }
+}
+
+/// ClickHouse's row of types, under the names. A row of data has a point or a colon, in its prefix or its time.
+pub(super) fn names_types(line: &str) -> bool {
+    !line.contains(['.', ':'])
+        && ["Int32", "Int64", "Float32", "Float64", "Decimal("].iter().any(|name| line.contains(name))
 }
 
 pub(super) fn is_comment(line: &str) -> bool {

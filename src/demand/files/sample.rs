@@ -1,11 +1,11 @@
 //! From a row's cells to a sample of traffic.
 
 use std::cell::OnceCell;
-use std::collections::HashSet;
 
 use ipnet::IpNet;
 
 use super::error::{RowFault, bad, quoted};
+use super::habits::{self, FileHabits};
 use super::number::{self, WrittenNumber, whole_number};
 use super::rows::{FileLayout, FileRow};
 use super::unit::{self, Unit};
@@ -23,6 +23,8 @@ pub(super) struct Sample {
     pub amount: Amount,
     /// In Unix seconds.
     pub time: Option<f64>,
+    /// Differs between the routers or ports in one file.
+    pub meter: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,6 +48,8 @@ pub(super) enum CountedTime {
     Stated(f64),
     /// From the start of pmacct's period to the moment that it wrote the row.
     UntilWritten(f64),
+    /// As long as the bytes take at the row's own bit/s.
+    AtRate(f64),
     Unknown,
 }
 
@@ -55,28 +59,12 @@ pub(super) struct SampleReader<'a> {
     layout: &'a FileLayout,
     decimal_mark: Option<DecimalMark>,
     habits: OnceCell<FileHabits>,
-}
-
-/// What a file's unambiguous cells show.
-#[derive(Default)]
-struct FileHabits {
-    point: bool,
-    comma: bool,
-    day_first: bool,
-    month_first: bool,
-    /// Up to two of the dates that could be read either way. One alone does no harm.
-    unclear_dates: HashSet<u64>,
-    /// Some time is not a spreadsheet's count of days, or one that is has a time of day.
-    times_beside_serials: bool,
-    serial_fractions: bool,
-    repeats_prefixes: bool,
-    first_time: Option<String>,
-    times_differ: bool,
+    time_choice: OnceCell<Option<usize>>,
 }
 
 impl<'a> SampleReader<'a> {
     pub fn new(text: &'a str, layout: &'a FileLayout, decimal_mark: Option<DecimalMark>) -> Self {
-        SampleReader { text, layout, decimal_mark, habits: OnceCell::new() }
+        SampleReader { text, layout, decimal_mark, habits: OnceCell::new(), time_choice: OnceCell::new() }
     }
 
     pub fn read(&self, row: &FileRow) -> Result<Sample, RowFault> {
@@ -93,26 +81,42 @@ impl<'a> SampleReader<'a> {
         };
         // A series repeats its prefixes, or has a file for each time. Other dates under a strange heading are remarks.
         let is_remark = row.columns.start_is_guessed && !self.habits().repeats_prefixes && self.habits().times_differ;
-        let time = match start_cell(row).filter(|_| !is_remark).map(|cell| self.moment(&cell)).transpose() {
+        let time = match self.start_cell(row)?.filter(|_| !is_remark).map(|cell| self.moment(&cell)).transpose() {
             // Where each prefix has one rate, a column of dates is only a remark.
             Err(_) if matches!(unit, Unit::Rate(_)) && !self.habits().repeats_prefixes => None,
             Err(_) if row.columns.start_is_guessed && !self.habits().repeats_prefixes => None,
             time => time?,
         };
         let amount = match unit {
-            Unit::Rate(bps) => match row.columns.has_flow_detail.then(|| self.span(row, time)) {
-                Some(Ok(over @ CountedTime::Stated(seconds))) if row.columns.heading_interval.is_none() => {
-                    Amount::Bits { bits: scaled(bps)? * seconds, over }
-                }
-                _ => Amount::Bps(scaled(bps)?),
-            },
+            Unit::Rate(bps) => self.rate_or_flow(row, time, scaled(bps)?, sampling_rate),
             Unit::Volume(bits) => Amount::Bits { bits: scaled(bits)?, over: self.span(row, time)? },
-            Unit::Unclear => {
-                let advice = "write it like `Mbit/s` or `Mbyte/s`";
-                return Err(RowFault::Ambiguous(format!("the unit could mean bits or bytes; {advice}")));
-            }
+            Unit::Unclear(why) => return Err(RowFault::Ambiguous(why.to_owned())),
         };
-        Ok(Sample { prefix, amount, time })
+        Ok(Sample { prefix, amount, time, meter: row.meter() })
+    }
+
+    /// A flow's rate holds only while it lasts, so its bytes are kept where the row shows them.
+    fn rate_or_flow(&self, row: &FileRow, time: Option<f64>, bps: f64, sampling_rate: u32) -> Amount {
+        let columns = row.columns;
+        let stated_bits = columns.bytes.and_then(|(column, unit)| match number::split(row.cell(column))? {
+            (WrittenNumber::Plain(count), "") => Some(count * unit * f64::from(sampling_rate.max(1))),
+            _ => None,
+        });
+        if let Some(bits) = stated_bits.filter(|&bits| bits <= LARGEST) {
+            return Amount::Bits { bits, over: CountedTime::AtRate(bps) };
+        }
+        match (columns.has_flow_detail && columns.heading_interval.is_none()).then(|| self.span(row, time)) {
+            Some(Ok(over @ CountedTime::Stated(seconds))) => Amount::Bits { bits: bps * seconds, over },
+            _ => Amount::Bps(bps),
+        }
+    }
+
+    /// The traffic of a row that is left out, as [`Amount::size`] would give it.
+    pub fn size(&self, row: &FileRow) -> Option<f64> {
+        match self.amount(row).ok()? {
+            (value, Unit::Rate(factor) | Unit::Volume(factor)) => Some(value * factor),
+            (_, Unit::Unclear(_)) => None,
+        }
     }
 
     fn amount(&self, row: &FileRow) -> Result<(f64, Unit), RowFault> {
@@ -127,11 +131,9 @@ impl<'a> SampleReader<'a> {
                 return Err(RowFault::Ambiguous(format!("{} has no unit; {advice}", quoted(cell))));
             }
             (Some(factor), None) => Unit::Rate(factor),
-            (Some(factor), Some(Unit::Rate(base @ (1.0 | 8.0)))) => Unit::Rate(factor * base),
-            (Some(factor), Some(Unit::Volume(base @ (1.0 | 8.0)))) => Unit::Volume(factor * base),
-            (Some(_), Some(_)) => {
-                return Err(bad(cell, "has a multiple, and so has its heading; write the whole unit"));
-            }
+            (Some(factor), Some(unit)) => unit
+                .times(factor)
+                .ok_or_else(|| bad(cell, "has a multiple, and so has its heading; write the whole unit"))?,
             (None, _) => {
                 unit::traffic(&named.replace(' ', "")).ok_or_else(|| bad(named, "is not a unit of traffic"))?
             }
@@ -195,7 +197,7 @@ impl<'a> SampleReader<'a> {
         let columns = row.columns;
         let stated = |seconds: Option<f64>, column| {
             // A flow of one packet takes no time.
-            let shortest = if start.is_some() { 0.0 } else { 1e-3 };
+            let shortest = if start.is_some() || columns.has_flow_detail { 0.0 } else { 1e-3 };
             let seconds = seconds.filter(|seconds| (shortest..1e9).contains(seconds));
             seconds
                 .map(CountedTime::Stated)
@@ -210,8 +212,16 @@ impl<'a> SampleReader<'a> {
             };
             return stated(seconds, column);
         }
-        match (start, columns.end, columns.heading_interval, columns.written) {
-            (Some(start), Some(end), ..) => stated(Some(self.moment(&dated(row, end))? - start), end),
+        // An end with no start beside it is the row's time.
+        let end = columns.end.filter(|_| columns.start.or(columns.date).is_some());
+        match (start, end, columns.heading_interval, columns.written) {
+            // pmacct gives a sampled packet no end.
+            (Some(1e9..), Some(end), ..)
+                if row.cell(end).starts_with("0000-") || row.cell(end).starts_with("1970-") =>
+            {
+                Ok(CountedTime::Stated(0.0))
+            }
+            (Some(start), Some(end), ..) => stated(Some(self.moment(&row.dated(end))? - start), end),
             (_, _, Some(seconds), _) => Ok(CountedTime::Stated(seconds)),
             (Some(start), _, _, Some(written)) => {
                 Ok(CountedTime::UntilWritten(self.moment(row.cell(written))? - start))
@@ -220,60 +230,19 @@ impl<'a> SampleReader<'a> {
         }
     }
 
-    /// Takes a pass over the file, which most files never need.
+    fn start_cell(&self, row: &FileRow) -> Result<Option<String>, RowFault> {
+        if row.columns.other_times.is_empty() {
+            return Ok(row.start_cell(0));
+        }
+        let why = "no one column tells its periods apart; write each row's date and time in a column named `time`";
+        Ok(row.start_cell(self.time_choice().ok_or_else(|| RowFault::Ambiguous(why.to_owned()))?))
+    }
+
+    fn time_choice(&self) -> Option<usize> {
+        *self.time_choice.get_or_init(|| habits::choose_time(self.text, self.layout))
+    }
+
     fn habits(&self) -> &FileHabits {
-        self.habits.get_or_init(|| {
-            let mut habits = FileHabits::default();
-            let mut prefixes = HashSet::new();
-            // The pass that reads the samples reports any error.
-            let _ = self.layout.each_row(self.text, &mut |_, row| {
-                if let Some((prefix, row)) = row.ok().and_then(|row| Some((destination::read(&row).ok()?, row))) {
-                    habits.repeats_prefixes |= !prefixes.insert(prefix);
-                    habits.note(&row);
-                }
-                Ok(())
-            });
-            habits
-        })
-    }
-}
-
-impl FileHabits {
-    fn note(&mut self, row: &FileRow) {
-        let amount = row.columns.amount;
-        match number::split(row.cell(amount)).filter(|_| !row.is_json_number(amount)) {
-            Some((WrittenNumber::Marked(_, DecimalMark::Point), _)) => self.point = true,
-            Some((WrittenNumber::Marked(_, DecimalMark::Comma), _)) => self.comma = true,
-            _ => {}
-        }
-        let Some(cell) = start_cell(row) else { return };
-        self.times_differ |= *self.first_time.get_or_insert_with(|| cell.clone()) != cell;
-        let time::RowTime { day_first, month_first } = time::parse(&cell);
-        match time::spreadsheet_serial(&cell) {
-            Some(seconds) => self.serial_fractions |= seconds % 86_400.0 != 0.0,
-            None => self.times_beside_serials |= day_first.or(month_first).is_some(),
-        }
-        match (day_first, month_first) {
-            (Some(_), None) => self.day_first = true,
-            (None, Some(_)) => self.month_first = true,
-            (Some(seconds), Some(_)) if self.unclear_dates.len() < 2 => {
-                self.unclear_dates.insert(seconds as u64 / 86_400);
-            }
-            _ => {}
-        }
-    }
-}
-
-fn start_cell(row: &FileRow) -> Option<String> {
-    let columns = row.columns;
-    columns.start.or(columns.end).or(columns.date).map(|column| dated(row, column))
-}
-
-/// A time of day with the row's date, where that has a column of its own.
-fn dated(row: &FileRow, column: usize) -> String {
-    let cell = row.cell(column);
-    match row.columns.date.filter(|&date| date != column && cell.find(':').is_some_and(|colon| colon <= 2)) {
-        Some(date) => format!("{} {cell}", row.cell(date)),
-        None => cell.to_owned(),
+        self.habits.get_or_init(|| FileHabits::of(self.text, self.layout, || self.time_choice().unwrap_or(0)))
     }
 }

@@ -1,9 +1,10 @@
-//! Timestamps in demand files. Only their order and distance matter, so one with no zone is taken as UTC.
+//! Timestamps in demand files. Only their order and distance matter, so one with no offset is taken as UTC.
 
 use jiff::Timestamp;
 use jiff::civil::{Date, DateTime};
 
 const MONTHS: [&str; 12] = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 
 /// A moment in Unix seconds, as read with the day first and with the month first. They differ only for dates like
 /// `01/02/2024`.
@@ -26,15 +27,21 @@ pub(super) fn parse(cell: &str) -> RowTime {
     if let Ok(timestamp) = cell.parse::<Timestamp>() {
         return certain(timestamp.as_duration().as_secs_f64());
     }
-    let cell = cell.trim_end_matches("UTC").trim_end_matches("GMT").trim_end();
     let clock_start = cell.find(':').map(|colon| cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
-    let (date, clock) = match clock_start {
-        None => (cell, "0:00"),
-        Some(0) => ("1970-01-01", cell),
-        Some(start) => (cell[..start].trim_end_matches([' ', ',', 'T']), &cell[start..]),
+    let (date, rest) = cell.split_at(clock_start.unwrap_or(cell.len()));
+    let read = || {
+        let (seconds, year) = if rest.is_empty() { (0.0, "") } else { clock_and_year(rest)? };
+        let date = date.trim_end_matches([' ', ',', 'T', '@', '_']);
+        let date = if date.is_empty() && !rest.is_empty() { "1970-01-01".to_owned() } else { format!("{date} {year}") };
+        let at = |day_first| Some(midnight(&date, day_first)? + seconds);
+        Some(RowTime { day_first: at(true), month_first: at(false) })
     };
-    let at = |day_first| Some(midnight(date, day_first)? + time_of_day(clock)?);
-    RowTime { day_first: at(true), month_first: at(false) }
+    read().unwrap_or(RowTime { day_first: None, month_first: None })
+}
+
+/// Whether a cell starts with a time of day, and so has no date.
+pub(super) fn is_clock(cell: &str) -> bool {
+    cell.find(':').is_some_and(|colon| colon <= 2)
 }
 
 /// Whether a cell reads as a date, a time of day or both.
@@ -56,9 +63,10 @@ pub(super) fn spreadsheet_serial(cell: &str) -> Option<f64> {
     days.map(|days: f64| ((days - 25_569.0) * 86_400.0).round())
 }
 
-/// `20240131`, with or without `1200` or `120000` after it.
+/// `20240131`, with or without `1200` or `120000` after it, and with or without the marks of a file's name.
 fn compact(cell: &str) -> Option<f64> {
-    let fits = matches!(cell.len(), 8 | 12 | 14) && cell.starts_with("20") && cell.bytes().all(|b| b.is_ascii_digit());
+    let cell = cell.starts_with("20").then(|| cell.replace(['-', '_'], ""))?;
+    let fits = matches!(cell.len(), 8 | 12 | 14) && cell.bytes().all(|b| b.is_ascii_digit());
     let digits = fits.then(|| format!("{cell:0<14}"))?;
     DateTime::strptime("%Y%m%d%H%M%S", digits).ok().map(unix_seconds)
 }
@@ -68,7 +76,10 @@ fn unix_seconds(time: DateTime) -> f64 {
 }
 
 fn midnight(date: &str, day_first: bool) -> Option<f64> {
-    let parts: Vec<&str> = date.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
+    let is_weekday =
+        |part: &str| WEEKDAYS.iter().any(|day| part.get(..3).is_some_and(|own| own.eq_ignore_ascii_case(day)));
+    let parts: Vec<&str> =
+        date.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty() && !is_weekday(part)).collect();
     let month_name = |part: &str| (1..).zip(MONTHS).find(|(_, name)| part.to_lowercase().starts_with(name));
     let (year, month, day) = match *parts.as_slice() {
         [year, month, day] if year.len() == 4 && month_name(year).is_none() => (year, month, day),
@@ -82,11 +93,25 @@ fn midnight(date: &str, day_first: bool) -> Option<f64> {
     Date::new(year, month, day.parse().ok()?).ok().map(|date| unix_seconds(date.into()))
 }
 
-fn time_of_day(clock: &str) -> Option<f64> {
-    let clock = clock.to_ascii_lowercase();
-    let half_day = [("am", 0.0), ("pm", 43_200.0)].iter().find_map(|&(name, at)| Some((clock.strip_suffix(name)?, at)));
-    let seconds = clock_seconds(half_day.map_or(&clock, |(digits, _)| digits.trim_end()))?;
-    Some(half_day.map_or(seconds, |(_, start)| start + seconds % 43_200.0))
+/// The seconds since midnight in UTC, and the year if that follows, as in `1:05 PM +0100 CET 2024`.
+fn clock_and_year(text: &str) -> Option<(f64, &str)> {
+    let after = text.trim_start_matches(|c: char| c.is_ascii_digit() || c == ':' || c == '.');
+    let (mut seconds, mut year) = (clock_seconds(text.strip_suffix(after)?)?, "");
+    for word in after.split_whitespace().take_while(|word| !word.starts_with('(')) {
+        let digits = word.trim_start_matches(|c: char| c.is_ascii_alphabetic());
+        if let Some(half) = ["am", "pm"].iter().position(|half| half.eq_ignore_ascii_case(word)) {
+            seconds = seconds % 43_200.0 + 43_200.0 * half as f64;
+        } else if let Some((sign @ ("+" | "-"), offset)) = digits.split_at_checked(1) {
+            let number: u16 = offset.replace(':', "").parse().ok()?;
+            let minutes = f64::from(if offset.len() > 2 { number / 100 * 60 + number % 100 } else { number * 60 });
+            seconds -= 60.0 * if sign == "-" { -minutes } else { minutes };
+        } else if word.len() == 4 && word.parse::<u16>().is_ok() {
+            year = word;
+        } else if !digits.is_empty() || word.contains(char::is_lowercase) {
+            return None;
+        }
+    }
+    Some((seconds, year))
 }
 
 /// The seconds in `H:MM` or `H:MM:SS`.
@@ -117,6 +142,12 @@ mod tests {
             "1 Feb 2024 13:05:00",
             "February 1, 2024, 1:05 pm",
             "202402011305",
+            "20240201-1305",
+            "Thu, 01 Feb 2024 14:05:00 +0100",
+            "Thu Feb  1 13:05:00 UTC 2024",
+            "2024-02-01 08:05:00 -0500 EST",
+            "Thu Feb 01 2024 14:05:00 GMT+0100 (Central European Time)",
+            "Feb 1, 2024 @ 13:05:00.000",
         ] {
             assert_eq!(parse(cell), RowTime { day_first: moment, month_first: moment }, "{cell}");
         }

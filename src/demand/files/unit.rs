@@ -7,8 +7,23 @@ pub(super) enum Unit {
     Rate(f64),
     /// This many bits.
     Volume(f64),
-    /// Bits or bytes: capitals throughout hide which, as in `MB/S`.
-    Unclear,
+    /// It cannot be told, for this reason.
+    Unclear(&'static str),
+}
+
+impl Unit {
+    /// Capitals throughout hide which, as in `MB/S`.
+    pub const BITS_OR_BYTES: Unit =
+        Unit::Unclear("the unit could mean bits or bytes; write it like `Mbit/s` or `Mbyte/s`");
+
+    /// `None` if it has a multiple already.
+    pub fn times(self, factor: f64) -> Option<Unit> {
+        match self {
+            Unit::Rate(base @ (1.0 | 8.0)) => Some(Unit::Rate(factor * base)),
+            Unit::Volume(base @ (1.0 | 8.0)) => Some(Unit::Volume(factor * base)),
+            _ => None,
+        }
+    }
 }
 
 const MULTIPLES: [(&str, f64); 12] = [
@@ -46,7 +61,7 @@ pub(super) fn traffic(text: &str) -> Option<Unit> {
         (Some(bits), _) => bits,
         (None, Some(b'b')) => 1.0,
         (None, _) if shouted && lower.ends_with("ps") => 1.0,
-        (None, _) if shouted && per_second.is_some() => return Some(Unit::Unclear),
+        (None, _) if shouted && per_second.is_some() => return Some(Unit::BITS_OR_BYTES),
         (None, _) => 8.0,
     };
     Some(if per_second.is_some() { Unit::Rate(factor * bits) } else { Unit::Volume(factor * bits) })
@@ -78,7 +93,7 @@ mod tests {
         }
         assert_eq!(traffic("KiB"), Some(Unit::Volume(8192.0)));
         assert_eq!(traffic("OCTETS"), Some(Unit::Volume(8.0)));
-        assert_eq!(traffic("MB/S"), Some(Unit::Unclear));
+        assert_eq!(traffic("MB/S"), Some(Unit::BITS_OR_BYTES));
         for text in ["", "pps", "web", "packets", "éb"] {
             assert_eq!(traffic(text), None, "{text}");
         }

@@ -106,6 +106,26 @@ fn a_wide_gap_is_a_doubt_that_names_the_link_until_it_has_closed() {
 }
 
 #[test]
+fn a_router_that_sends_only_counters_is_doubted_for_as_long_as_its_links_carry_traffic() {
+    let mut border = Border::new("max_hold = '2m'", [LINKS[0], "exporter = '127.0.0.2'\ninterfaces = 2"]);
+    let (mut second, mut octets, mut doubts) = (0, 0, Vec::new());
+    for (seconds, is_sampled, bps) in [(400, true, 1e9), (1200, false, 1e9), (600, false, 0.0)] {
+        border.run(seconds, |border| {
+            (second, octets) = (second + 1, octets + (bps / 8.0) as u64);
+            border.send(1, &[flow("10.1.0.1", 8e9, 1)]);
+            border.receive(1, &sflow([0; 4], &[sflow_counters(1, 10e9, true, second * 1_000_000_000, None)]));
+            border.receive(2, &sflow([0; 4], &[sflow_counters(2, 10e9, true, octets, None)]));
+            if is_sampled {
+                border.send(2, &[Flow { output: 2, ..flow("10.2.0.1", bps, 1) }]);
+            }
+            doubts.push(border.doubt());
+        });
+    }
+    doubts.dedup();
+    assert!(doubts.ends_with(&[None, Some("exporter_silent"), Some("mismatch"), None]), "{doubts:?}");
+}
+
+#[test]
 fn traffic_that_moves_or_overflows_is_no_gap() {
     let mut rng = fastrand::Rng::with_seed(9);
     for flow_seconds in [1, 60] {

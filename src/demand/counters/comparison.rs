@@ -27,6 +27,8 @@ pub(super) struct Pairing {
     pub capacity_bps: f64,
     /// Demand above the counters may be right: a plan for the peak, or traffic that a full link drops.
     pub may_exceed: bool,
+    /// The most by which one side's readings may trail the other's.
+    pub lag: Duration,
 }
 
 #[derive(Default)]
@@ -40,8 +42,7 @@ pub(super) struct Comparison {
 }
 
 impl Comparison {
-    /// `lag` is the most by which one side's readings may trail the other's.
-    pub fn update(&mut self, pairings: &[Pairing], lag: Duration, settings: &Settings, now: Instant) {
+    pub fn update(&mut self, pairings: &[Pairing], settings: &Settings, now: Instant) {
         let window = settings.demand.flow_window();
         let elapsed = self.read_at.map_or(window, |then| now.saturating_duration_since(then));
         if elapsed < window / READINGS_PER_WINDOW {
@@ -51,7 +52,7 @@ impl Comparison {
         self.recent.retain(|link, _| pairings.iter().any(|pairing| pairing.link == *link));
         for &pairing in pairings {
             let recent = self.recent.entry(pairing.link).or_default();
-            recent.retain(|(then, _)| now.saturating_duration_since(*then) <= lag);
+            recent.retain(|(then, _)| now.saturating_duration_since(*then) <= pairing.lag);
             recent.push_back((now, pairing));
             if has_gap(recent, pairing, settings.demand.max_correction) {
                 self.doubts.insert(pairing.link, (now, describe(pairing, settings)));
@@ -65,7 +66,9 @@ impl Comparison {
     }
 
     fn follow_totals(&mut self, pairings: &[Pairing], half_windows: f64) {
-        let sum = |read: fn(&Pairing) -> f64| pairings.iter().map(read).sum::<f64>();
+        // The pairing of all links would count each link's own again.
+        let parts = pairings.iter().filter(|one| one.link.is_some() || pairings.len() == 1);
+        let sum = |read: fn(&Pairing) -> f64| parts.clone().map(read).sum::<f64>();
         let (counted, demand) = (sum(|one| one.counted_bps), sum(|one| one.demand_bps));
         // On links that are all but idle, their own keepalives would make the factor.
         if counted > sum(|one| one.capacity_bps) * SIGNIFICANT_SHARE && demand > 0.0 {

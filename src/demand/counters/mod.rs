@@ -15,7 +15,7 @@ use prometheus::CounterQuery;
 pub use prometheus::sum_of_series;
 
 use super::status::{DemandStatus, LinkReading};
-use crate::settings::Settings;
+use crate::settings::{LinkSettings, Settings};
 
 /// A link that is fuller than this may be dropping traffic that was sampled as it came in.
 const FULL_SHARE: f64 = 0.9;
@@ -87,13 +87,13 @@ impl LinkCounters {
             link.speed_bps = *speed;
         }
         if settings.demand.max_correction > 0.0 {
-            let (mut pairings, lag) = pairings(totals, settings, status);
+            let mut pairings = pairings(totals, settings, status);
             // A window that has begun again lacks the upheaval that the counters' means still hold.
             self.have_flows_been_whole |= totals.flows.is_some_and(|flows| flows.covers_half_window);
             if self.have_flows_been_whole && totals.flows.is_some_and(|flows| !flows.covers_half_window) {
                 pairings.clear();
             }
-            self.comparison.update(&pairings, lag, settings, now);
+            self.comparison.update(&pairings, settings, now);
             status.doubts.extend(self.comparison.doubts());
             status.correction = self.correction(settings);
         }
@@ -103,15 +103,23 @@ impl LinkCounters {
     }
 }
 
-/// Each link with its own flows where they show it, or else all links with all demand. Also gives the lag.
-fn pairings(totals: &DemandTotals, settings: &Settings, status: &DemandStatus) -> (Vec<Pairing>, Duration) {
-    let window = settings.demand.flow_window();
+/// Each link with its own flows where they show it. If some link's do not, also all links with all demand.
+fn pairings(totals: &DemandTotals, settings: &Settings, status: &DemandStatus) -> Vec<Pairing> {
+    let (window, flow_lag) = (settings.demand.flow_window(), totals.flows.map_or(Duration::ZERO, |flows| flows.lag));
     let readings = settings.numbered_links().zip(&status.links).zip(&status.measured_bps);
-    let mut by_link = Vec::new();
+    // Any other doubt already says why demand is off.
+    let is_undoubted = status.doubts.is_empty();
+    // The hold for a silent exporter ends, but its links' traffic is missing for as long as they carry any.
+    let is_unsampled = |link: &LinkSettings| {
+        let is_silent = status.exporters.iter().any(|one| Some(one.address) == link.exporter && one.silent);
+        is_silent && is_undoubted && totals.files_bps + totals.query_bps <= 0.0
+    };
     // Files may hold the peak, and flows without interfaces hold inbound traffic too.
     let may_exceed = totals.files_bps > 0.0 || totals.flows.is_some();
     let demand_bps = totals.flows.map_or(0.0, |flows| flows.bps) + totals.files_bps + totals.query_bps;
-    let mut whole = Pairing { link: None, counted_bps: 0.0, demand_bps, capacity_bps: 0.0, may_exceed };
+    let lag = flow_lag + window;
+    let mut whole = Pairing { link: None, counted_bps: 0.0, demand_bps, capacity_bps: 0.0, may_exceed, lag };
+    let (mut pairings, mut is_whole_needed) = (Vec::new(), false);
     for (((id, link), LinkReading { out_bps, speed_bps, .. }), by_flows) in readings {
         let capacity_bps = speed_bps.map_or(link.capacity.0, |speed| speed.min(link.capacity.0));
         let Some(counted_bps) = *out_bps else {
@@ -119,23 +127,18 @@ fn pairings(totals: &DemandTotals, settings: &Settings, status: &DemandStatus) -
             continue;
         };
         let may_exceed = counted_bps >= capacity_bps * FULL_SHARE;
-        by_link.extend(by_flows.map(|demand_bps| Pairing {
-            link: Some(id),
-            counted_bps,
-            demand_bps,
-            capacity_bps,
-            may_exceed,
-        }));
+        // Counters are polled about ten times a window, and flows are booked in twenty slots.
+        let lag = flow_lag + window.mul_f64(0.15);
+        match by_flows.or(is_unsampled(link).then_some(0.0)) {
+            Some(demand_bps) => {
+                pairings.push(Pairing { link: Some(id), counted_bps, demand_bps, capacity_bps, may_exceed, lag })
+            }
+            None => is_whole_needed = true,
+        }
         whole.counted_bps += counted_bps;
         whole.capacity_bps += capacity_bps;
         whole.may_exceed |= may_exceed;
     }
-    let flow_lag = totals.flows.map_or(Duration::ZERO, |flows| flows.lag);
-    if !by_link.is_empty() {
-        // Counters are polled about ten times a window, and flows are booked in twenty slots.
-        return (by_link, flow_lag + window.mul_f64(0.15));
-    }
-    // Any other doubt already says why the total is off.
-    let is_comparable = whole.capacity_bps > 0.0 && status.doubts.is_empty();
-    (Vec::from_iter(is_comparable.then_some(whole)), flow_lag + window)
+    pairings.extend((is_whole_needed && is_undoubted).then_some(whole));
+    pairings
 }

@@ -1,13 +1,17 @@
 //! `evenkeel check`: validate the settings, and warn of what is valid but will not work on this machine.
 
+use std::io::ErrorKind;
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{Access, access};
 
 use super::{ConfigArg, Failure, Format};
+use crate::demand::{FileDemand, check_key_files};
 use crate::policy::{check_targets, policy_warnings};
 use crate::settings::{CommandLine, Settings};
 use crate::sources;
+use crate::text::counted;
 
 /// No link is this slow, so a smaller capacity has lost its unit.
 const LEAST_CAPACITY_BPS: f64 = 1e6;
@@ -24,14 +28,22 @@ pub struct CheckArgs {
 pub fn run(args: &CheckArgs, format: Format) -> Result<(), Failure> {
     let (path, settings) = (args.settings.config.display(), Settings::load(&args.settings.config)?);
     check_targets(&settings).map_err(Failure::settings)?;
-    let warnings =
-        [tiny_links(&settings), missing_inputs(&settings), unusable_outputs(&settings), policy_warnings(&settings)]
-            .concat();
+    let checks = [
+        tiny_links,
+        missing_inputs,
+        refused_demand,
+        unusable_keys,
+        foreign_addresses,
+        unusable_outputs,
+        policy_warnings,
+    ];
+    let warnings = checks.map(|check| check(&settings)).concat();
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     let (links, policies) = (settings.links.len(), settings.policies.len());
     let result = serde_json::json!({"valid": true, "links": links, "policies": policies, "warnings": warnings});
     let but = if warnings.is_empty() { String::new() } else { format!("; warnings: {}", warnings.len()) };
-    format.print(&result, || format!("{path} is valid: {links} links, {policies} policies{but}"))?;
+    let policies = if policies == 1 { "1 policy".to_owned() } else { format!("{policies} policies") };
+    format.print(&result, || format!("{path} is valid: {}, {policies}{but}", counted(links, "link")))?;
     match warnings.first().filter(|_| args.strict) {
         Some(first) => Err(Failure::settings(format!("{path}: {first}"))),
         None => Ok(()),
@@ -55,6 +67,35 @@ fn missing_inputs(settings: &Settings) -> Vec<String> {
     let faults =
         inputs.into_iter().flat_map(|(key, patterns)| patterns.iter().filter_map(fault).map(move |why| (key, why)));
     faults.map(|(key, why)| format!("{key}: {why}")).collect()
+}
+
+fn refused_demand(settings: &Settings) -> Vec<String> {
+    let mut files = sources::expand(&settings.demand.files).unwrap_or_default();
+    // The others have been warned of.
+    files.retain(|file| access(file, Access::READ_OK).is_ok());
+    Vec::from_iter(FileDemand::read(&files, &settings.demand).err().map(|error| format!("demand.files: {error}")))
+}
+
+fn unusable_keys(settings: &Settings) -> Vec<String> {
+    let of_query = settings.demand.query.iter().map(|query| ("demand.query", query.server()));
+    let of_counters = settings.demand.counters.iter().map(|counters| ("demand.counters", counters.server()));
+    of_query
+        .chain(of_counters)
+        .filter_map(|(key, server)| Some(format!("{key}: {}", check_key_files(server).err()?)))
+        .collect()
+}
+
+/// Ports are not tried, since the running daemon may hold them.
+fn foreign_addresses(settings: &Settings) -> Vec<String> {
+    let flows = settings.demand.flow_listen.iter().map(|&address| ("demand.flow_listen", address));
+    let bmp = settings.routes.bmp_listen.iter().map(|&address| ("routes.bmp_listen", address));
+    let listeners = [("http.listen", settings.http.listen)].into_iter().chain(bmp).chain(flows);
+    let warnings = listeners.filter_map(|(key, mut address)| {
+        address.set_port(0);
+        TcpListener::bind(address).err().filter(|error| error.kind() == ErrorKind::AddrNotAvailable)?;
+        Some(format!("{key}: {} is not an address of this machine", address.ip()))
+    });
+    warnings.collect()
 }
 
 fn unusable_outputs(settings: &Settings) -> Vec<String> {

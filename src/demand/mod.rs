@@ -35,6 +35,7 @@ use flows::Flows;
 use history::{History, HistoryKeeper};
 pub use period::{Period, present_rates};
 use query::DemandQuery;
+pub use query::check_key_files;
 pub use status::{DemandSnapshot, DemandStatus, Doubt, DoubtCause, ExporterStatus, LinkReading, QueryKind};
 #[cfg(feature = "internals")]
 pub use {

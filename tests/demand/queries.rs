@@ -8,6 +8,8 @@ use evenkeel::internals::demand::Demand;
 use evenkeel::internals::settings::Settings;
 
 use crate::programs::server::{response, serve};
+use crate::programs::site::{FROM_DUMP, Site};
+use crate::programs::succeed;
 use crate::programs::wait::wait_for_state;
 use crate::support::{settings, settings_text};
 
@@ -41,6 +43,9 @@ fn a_failed_empty_or_partial_answer_is_a_doubt_and_keeps_the_last_good_one() {
         (response(200, ""), "it is empty"),
         (response(200, &rows(0)), "no rows"),
         (good[..good.len() - 18].to_owned(), "cut short"),
+        (response(200, &(rows(20) + "Killed\n")), "it is partial"),
+        (response(200, &(rows(20) + ",9000\n")), "the first is line 22"),
+        (response(200, "prefix,bytes\n10.0.0.0/8,5\n"), "does not say over what time"),
         (response(200, &rows(9)), "went from 20 prefixes to 9"),
         (
             format!("HTTP/1.1 302 X\r\nlocation: http://{address}/\r\nconnection: close\r\ncontent-length: 0\r\n\r\n"),
@@ -76,5 +81,21 @@ fn unsafe_or_unclear_queries_are_refused() {
     ] {
         let error = Settings::parse(&settings_text(section, [link, ""]), Path::new("/")).unwrap_err().to_string();
         assert!(error.contains(complaint) && !error.contains("sesame"), "{error}");
+    }
+}
+
+#[test]
+fn check_warns_of_inputs_that_the_daemon_would_refuse() {
+    let site = Site::new(FROM_DUMP, "");
+    let good = site.read("evenkeel.toml");
+    site.write("other.csv", "prefix,bytes\n10.0.0.0/8,5\n");
+    let query = "[demand.query]\nurl = 'http://127.0.0.1'\nsql = 'x'\nsecret_file = 'absent'";
+    for (from, to, warning) in [
+        ("demand.csv", "other.csv", "does not say over what time"),
+        ("files = ['demand.csv']", query, "absent: No such file"),
+        ("127.0.0.1:0", "203.0.113.77:9790", "http.listen: 203.0.113.77 is not an address of this machine"),
+    ] {
+        site.write("evenkeel.toml", good.replace(from, to));
+        assert!(succeed(&mut site.command(&["check", "--format", "json"])).contains(warning), "{warning}");
     }
 }

@@ -9,10 +9,25 @@ const SETTLING_SECONDS: u64 = 30;
 /// Every half hour of a week.
 const MAX_PAST_PERIODS: u64 = 336;
 const MAX_PAST_ROWS: u64 = 2_000_000;
+/// An answer whose bad rows may carry more than this share of its traffic is partial.
+const MAX_LEFT_OUT_SHARE: f64 = 0.05;
 
 pub(super) fn present(query: &QuerySettings, settings: &DemandSettings, now: u64) -> Result<FileDemand, String> {
     let client = QueryClient::new(query.server())?;
-    let read = |answer: &[u8]| read_rows(answer, settings);
+    let read = |answer: &[u8]| {
+        let mut demand =
+            FileDemand::parse(answer, &answer_settings(query, settings)).map_err(|error| error.to_string())?;
+        check_whole(&demand)?;
+        // An answer's lines differ each time, and would make an old warning look new.
+        demand.warnings.iter_mut().for_each(|warning| drop(warning.drain(..warning.find(": ").map_or(0, |at| at + 2))));
+        // These are logged, and quote the answer.
+        let may_quote_secret = |said: &String| client.is_secret_in(answer) || client.is_secret_in(said.as_bytes());
+        for sayings in [&mut demand.warnings, &mut demand.remarks] {
+            sayings.retain(|said| !may_quote_secret(said));
+            sayings.iter_mut().for_each(|said| said.insert_str(0, "the demand query's answer: "));
+        }
+        Ok(demand)
+    };
     match (&query.sql, &query.promql) {
         (Some(sql), _) => client.ask(Question::Sql(&until(sql, now.saturating_sub(SETTLING_SECONDS), settings)), read),
         (_, promql) => {
@@ -36,9 +51,10 @@ pub(super) fn past(
     let last = now.saturating_sub(SETTLING_SECONDS) / step * step;
     let first = last.saturating_sub((span / step).saturating_sub(1) * step);
     // The store need not reach back that far.
-    let read = |answer: &[u8]| match FileDemand::parse(answer, &answer_settings(settings)) {
+    let read = |answer: &[u8]| match FileDemand::parse(answer, &answer_settings(query, settings)) {
         Err(error) if error.is_empty() => Ok(FileDemand::default()),
-        other => other.map_err(|error| error.to_string()),
+        Err(error) => Err(error.to_string()),
+        Ok(demand) => check_whole(&demand).map(|()| demand),
     };
     let period = |end: f64, rates| Period { start: end - length as f64, rates };
     let Some(sql) = &query.sql else {
@@ -68,14 +84,16 @@ fn until(sql: &str, end: u64, settings: &DemandSettings) -> String {
     sql.replace("{start}", &start.to_string()).replace("{end}", &end.to_string())
 }
 
-/// Bytes in an answer cover the window that was asked for.
-fn answer_settings(settings: &DemandSettings) -> DemandSettings {
-    DemandSettings { file_interval: Some(settings.flow_window()), ..settings.clone() }
+/// Bytes in an answer cover the window if that was asked for. A query that picks its own time must say what it is.
+fn answer_settings(query: &QuerySettings, settings: &DemandSettings) -> DemandSettings {
+    let asks_for_window = query.sql.as_ref().is_some_and(|sql| sql.contains("{start}"));
+    let file_interval = asks_for_window.then(|| settings.flow_window()).or(settings.file_interval);
+    DemandSettings { file_interval, ..settings.clone() }
 }
 
-fn read_rows(answer: &[u8], settings: &DemandSettings) -> Result<FileDemand, String> {
-    let mut demand = FileDemand::parse(answer, &answer_settings(settings)).map_err(|error| error.to_string())?;
-    // Bad rows are only counted, since nothing that a server says may be logged before it is searched for the secret.
-    demand.warnings.clear();
-    Ok(demand)
+fn check_whole(demand: &FileDemand) -> Result<(), String> {
+    match demand.warnings.first().filter(|_| demand.left_out_share > MAX_LEFT_OUT_SHARE) {
+        Some(first) => Err(format!("it is partial, since bad rows may hold much of its traffic; the first is {first}")),
+        None => Ok(()),
+    }
 }

@@ -11,6 +11,7 @@ use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 
 pub(super) use poller::Poller;
+pub use server::check_key_files;
 pub(super) use server::{QueryClient, Question};
 
 use super::Period;
@@ -61,7 +62,6 @@ impl DemandQuery {
     pub fn asked_once(query: &QuerySettings, settings: &Settings, with_past: bool) -> Result<DemandQuery, String> {
         let now = unix_now() as u64;
         let present = ask::present(query, &settings.demand, now)?;
-        present.log_warnings();
         let past =
             query.history.filter(|_| with_past).map(|_| ask::past(query, &settings.demand, present.rates.len(), now));
         let (answers, past) =

@@ -68,8 +68,7 @@ impl<'a> QueryClient<'a> {
         let result = self.send(question).map_err(|error| self.explain(error)).and_then(|(status, body)| {
             let result = if status == 200 { read(&body) } else { Err(refusal(&body)) };
             result.map_err(|error| {
-                let text = String::from_utf8_lossy(&body);
-                let quotes_secret = self.secrets.iter().any(|secret| text.contains(secret) || error.contains(secret));
+                let quotes_secret = self.is_secret_in(&body) || self.is_secret_in(error.as_bytes());
                 let error = if quotes_secret { "its answer holds the secret, so it is not shown" } else { &error };
                 if status == 200 {
                     format!("its answer is refused: {error}")
@@ -79,6 +78,13 @@ impl<'a> QueryClient<'a> {
             })
         });
         result.map_err(|error| printable(&format!("{}: {error}", self.address_and_parameters().0)))
+    }
+
+    pub fn is_secret_in(&self, text: &[u8]) -> bool {
+        !self.secrets.is_empty() && {
+            let text = String::from_utf8_lossy(text);
+            self.secrets.iter().any(|secret| text.contains(secret))
+        }
     }
 
     fn address_and_parameters(&self) -> (&str, &str) {
@@ -117,6 +123,11 @@ impl<'a> QueryClient<'a> {
     }
 }
 
+/// Reads a server's secret and certificates, and asks it nothing.
+pub fn check_key_files(settings: ServerSettings) -> Result<(), String> {
+    QueryClient::new(settings).map(drop)
+}
+
 /// The server's own words for an error.
 fn refusal(body: &[u8]) -> String {
     let in_json = serde_json::from_slice(body).ok().and_then(|answer| complaint(&answer));
@@ -153,6 +164,9 @@ fn read_secret(path: &Path) -> Result<String, String> {
 fn authorities(ca_file: Option<&Path>) -> Result<Vec<Certificate<'static>>, String> {
     let Some(path) = ca_file else {
         let system = rustls_native_certs::load_native_certs().certs;
+        if system.is_empty() {
+            return Err("this system has no certificate authorities; set `ca_file`".to_owned());
+        }
         return Ok(system.iter().map(|certificate| Certificate::from_der(certificate).to_owned()).collect());
     };
     let certificate = |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };

@@ -54,7 +54,15 @@ pub fn without_type_names(complaint: impl std::fmt::Display) -> String {
         message = message
             .replace(&format!("expected {name}"), "expected a whole number, not negative or huge, without quotes");
     }
-    message.replace("expected f64", "expected a number, without quotes")
+    if let Some((before, name_and_rest)) = message.split_once("expected struct ") {
+        message =
+            format!("{before}expected a table of keys{}", name_and_rest.trim_start_matches(char::is_alphanumeric));
+    }
+    message
+        .replace("expected f64", "expected a number, without quotes")
+        .replace("expected a sequence", "expected a list")
+        .replace("expected a boolean", "expected true or false, without quotes")
+        .replace("expected string or map", "expected a word in quotes")
 }
 
 #[cfg(test)]
@@ -65,6 +73,12 @@ mod tests {
     fn only_one_is_singular() {
         let words = [counted(0, "route"), counted(1, "prefix"), counted(11, "prefix")];
         assert_eq!(words, ["0 routes", "1 prefix", "11 prefixes"]);
+    }
+
+    #[test]
+    fn a_complaint_names_no_type_of_ours() {
+        let complaint = without_type_names("invalid type: integer `5`, expected struct PlannerSettings at line 1");
+        assert_eq!(complaint, "invalid type: integer `5`, expected a table of keys at line 1");
     }
 
     #[test]

@@ -10,6 +10,7 @@ const KINDS = {
   route_files: "MRT dumps",
   demand_files: "Demand files",
   flows: "Flow exporter",
+  query: "Query",
   policy: "Policy file",
   router: "Router",
 };

@@ -18,8 +18,10 @@ export async function showWorst({ figures, policy_in_force: inForce }) {
   shownAt = figures.scored_at;
   const rows = scenarios.map(({ name, failed, outcome, floor, nothing_to_steer: nothingToSteer }) => {
     const stranded = outcome[inForce].unreachable_bps;
+    // On a narrow screen a name breaks between links, and not at their hyphens.
+    const parts = (failed.length === 0 ? "No failure" : name).split(/(?=\+)/).map((part) => element("span", {}, part));
     return [
-      element("button", { value: failed.join() }, failed.length === 0 ? "No failure" : name),
+      element("button", { value: failed.join() }, ...parts),
       ...POLICIES.map((policy) => flagged(percent(outcome[policy].omega), outcome[policy].omega > 1)),
       nothingToSteer ? "–" : percent(floor.omega),
       flagged(stranded ? rate(stranded) : "–", stranded > 0),

@@ -23,7 +23,7 @@ pub(super) struct HeaderLine {
 }
 
 enum TableShape {
-    RowForEachPrefix(Columns),
+    RowForEachPrefix(Box<Columns>),
     ColumnForEachPrefix(WideTable),
 }
 
@@ -74,7 +74,7 @@ impl TableShape {
                 .map(TableShape::ColumnForEachPrefix)
                 .ok_or(lack)
         };
-        Columns::find(&headings, &example).map(TableShape::RowForEachPrefix).or_else(wide)
+        Columns::find(&headings, &example).map(Box::new).map(TableShape::RowForEachPrefix).or_else(wide)
     }
 
     /// Whether this line, below the header, is plainly data.

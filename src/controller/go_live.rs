@@ -3,7 +3,7 @@
 //! A link that is not hooked loses every steered prefix to those that are. A probe is never stored, so after a crash the
 //! neutral plan takes its place.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::pacing::PATIENCE;
 use super::{Confidence, Controller, Order, Reply, Ticket};
@@ -17,6 +17,8 @@ pub(super) struct HookCheck {
     ticket: Ticket,
     /// `None` until a cycle has made it.
     pub probe: Option<Probe>,
+    /// When some feed was last too old to show the probe.
+    old_feeds_at: Option<Instant>,
 }
 
 impl Controller {
@@ -27,7 +29,7 @@ impl Controller {
         if !self.stored.controls.frozen || self.is_in_transit() || self.given().is_none_or(|given| !given.is_empty()) {
             return Err("the policy is not neutral; run `evenkeel neutral` first, and hook in every link".to_owned());
         }
-        self.hook_check = Some(HookCheck { ticket, probe: None });
+        self.hook_check = Some(HookCheck { ticket, probe: None, old_feeds_at: None });
         Ok(())
     }
 
@@ -43,6 +45,10 @@ impl Controller {
     }
 
     pub(super) fn follow_hook_check(&mut self) {
+        let has_old_feeds = self.hook_check.is_some() && !self.links_with_old_feeds().is_empty();
+        if let Some(check) = self.hook_check.as_mut().filter(|_| has_old_feeds) {
+            check.old_feeds_at = Some(self.now.instant);
+        }
         let Some(check) = &self.hook_check else { return };
         if let Some(doubt) = self.holds.first().filter(|_| self.holds.confidence() != Confidence::Sound) {
             return self.fail_hook_check(&format!("the hooks cannot be checked now: {}", doubt.detail));
@@ -54,13 +60,15 @@ impl Controller {
             return self.fail_hook_check(&format!("{}: {}", target.path, target.error.as_deref().unwrap_or_default()));
         }
         let HookReport { unhooked, unchecked } = probe.read(&scored.posed);
-        let patience = if self.links_with_old_feeds().is_empty() { PATIENCE } else { DUMP_PATIENCE };
+        // A dump that has just come is not in the figures yet, so the wait starts anew with it.
+        let with_new_feeds =
+            check.old_feeds_at.map_or(waited, |at| waited.min(self.now.instant.saturating_duration_since(at)));
         if unhooked.is_empty() && unchecked.is_empty() {
             self.pass_hook_check();
         } else if unhooked.is_empty() {
             let advice = "that takes a post-policy feed and a small prefix; check by hand, then run `evenkeel resume`";
             self.fail_hook_check(&format!("the hooks of {} cannot be seen: {advice}", unchecked.join(", ")));
-        } else if waited >= patience {
+        } else if with_new_feeds >= PATIENCE || waited >= DUMP_PATIENCE {
             let named = unhooked[..unhooked.len().min(SESSIONS_NAMED)].join(", ");
             self.fail_hook_check(&format!("these sessions do not call the policy: {named}"));
         }

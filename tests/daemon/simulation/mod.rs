@@ -3,6 +3,7 @@
 mod checks;
 mod evidence;
 mod full_disk;
+mod going_live;
 mod host;
 mod measurements;
 mod world;

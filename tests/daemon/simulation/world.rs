@@ -55,6 +55,8 @@ pub struct World {
     pub file_loads: u64,
     /// The feeds cannot show our community.
     pub is_blind: bool,
+    /// The feeds are dumps from before the last policy.
+    pub has_old_dumps: bool,
 }
 
 impl World {
@@ -67,6 +69,7 @@ impl World {
             reported: demand,
             demand_fault: None,
             file_loads: 0,
+            has_old_dumps: false,
             names,
             demand,
             is_blind,
@@ -192,7 +195,8 @@ impl World {
             routes.links.push(families);
             routes.doubt = routes.doubt.take().or(doubt);
             routes.has_table |= is_up;
-            routes.feeds.extend(told.map(|_| FeedStatus { name: feed, kind: "bmp", ..Default::default() }));
+            let (kind, age_seconds) = if self.has_old_dumps { ("mrt", f64::MAX) } else { ("bmp", 0.0) };
+            routes.feeds.extend(told.map(|_| FeedStatus { name: feed, kind, age_seconds, ..Default::default() }));
             let marks = told.filter(|_| !self.is_blind).into_iter().flat_map(|(_, all)| all.map(|one| one[link]));
             routes.policy_marks = marks.fold(routes.policy_marks, |hash, mark| hash.wrapping_mul(5) ^ u64::from(mark));
         }

@@ -97,6 +97,10 @@ impl CounterSettings {
         ]
         .map(|(key, given, default)| (key, given.as_deref().unwrap_or(default)))
     }
+
+    pub fn asks_for_outbound(&self) -> bool {
+        self.outbound.as_deref() != Some("")
+    }
 }
 
 pub(super) fn check(settings: &Settings) -> Result<(), SettingsFault> {

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::unix_now;
 use crate::controller::{ControllerView, FileKind};
-use crate::demand::DoubtCause;
-use crate::demand::QueryKind;
+use crate::demand::{DoubtCause, LinkReading, QueryKind};
+use crate::settings::CounterSettings;
 use crate::text::counted;
 
 /// A feed of routes or demand, a policy file, or a router's uptake of the plan.
@@ -89,10 +89,13 @@ fn exporters(view: &ControllerView) -> impl Iterator<Item = Component> {
 fn queries(view: &ControllerView) -> impl Iterator<Item = Component> {
     view.demand.queries.iter().map(|query| {
         let links = view.settings.links.iter().zip(&view.demand.links);
-        let unread = links
-            .filter(|(link, reading)| link.counters.is_some() && reading.up.is_none() && reading.out_bps.is_none());
+        let asks_outbound = view.settings.demand.counters.as_ref().is_some_and(CounterSettings::asks_for_outbound);
+        let is_unread = |reading: &LinkReading| reading.out_bps.is_none() && (asks_outbound || reading.up.is_none());
+        let unread = links.filter(|(link, reading)| link.counters.is_some() && is_unread(reading));
         let unread = unread.filter(|_| query.kind == QueryKind::Counters && query.error.is_none());
-        let unread = unread.map(|(link, _)| format!("no series matches the `counters` of link {}", link.name));
+        let unread = unread.map(|(link, _)| {
+            format!("no series matches the `counters` of link {}, so its traffic is not checked", link.name)
+        });
         Component::new(
             "query",
             query.kind.name(),

@@ -12,6 +12,23 @@ use crate::model::{PrefixId, PrefixIndex};
 
 const UNROUTED: u32 = u32::MAX;
 
+/// An address as a number. Those that share their first 16 bits form a *block*.
+trait AddressBits: Copy + Default + Ord {
+    fn block(self) -> u16;
+}
+
+impl AddressBits for u32 {
+    fn block(self) -> u16 {
+        (self >> 16) as u16
+    }
+}
+
+impl AddressBits for u128 {
+    fn block(self) -> u16 {
+        (self >> 112) as u16
+    }
+}
+
 pub(super) struct AddressRanges {
     ipv4: FamilyRanges<u32>,
     ipv6: FamilyRanges<u128>,
@@ -21,6 +38,10 @@ pub(super) struct AddressRanges {
 struct FamilyRanges<A> {
     starts: Vec<A>,
     prefixes: Vec<u32>,
+    /// For each block, the range from which the search for its addresses begins.
+    first_in_block: Vec<u32>,
+    /// The most ranges that such a search must cover.
+    widest_block: u32,
 }
 
 impl AddressRanges {
@@ -58,10 +79,11 @@ struct RangeSearch<A> {
     range: u32,
 }
 
-impl<A: Copy + Default + Ord> FamilyRanges<A> {
+impl<A: AddressBits> FamilyRanges<A> {
     /// Takes each prefix's first address, the one after its last, and its id, with covering prefixes first.
     fn new(prefixes: impl Iterator<Item = (A, Option<A>, u32)>) -> FamilyRanges<A> {
-        let mut table = FamilyRanges { starts: vec![A::default()], prefixes: vec![UNROUTED] };
+        let (starts, first_in_block) = (vec![A::default()], Vec::new());
+        let mut table = FamilyRanges { starts, prefixes: vec![UNROUTED], first_in_block, widest_block: 1 };
         let mut covering = Vec::new();
         for (start, end, id) in prefixes {
             table.leave(&mut covering, |end| end <= start);
@@ -69,7 +91,19 @@ impl<A: Copy + Default + Ord> FamilyRanges<A> {
             covering.push((end, id));
         }
         table.leave(&mut covering, |_| true);
+        table.find_blocks();
         table
+    }
+
+    fn find_blocks(&mut self) {
+        let mut earlier: u32 = 0;
+        for block in 0..=u16::MAX {
+            let own = self.starts[earlier as usize..].iter().take_while(|start| start.block() == block).count() as u32;
+            // The last range of the earlier blocks may reach into this one.
+            self.first_in_block.push(earlier.saturating_sub(1));
+            self.widest_block = self.widest_block.max(own + 1);
+            earlier += own;
+        }
     }
 
     /// After each prefix that has ended, the one that covers it takes over.
@@ -88,11 +122,14 @@ impl<A: Copy + Default + Ord> FamilyRanges<A> {
     }
 
     fn search(&self, searches: &mut [RangeSearch<A>], matches: &mut [Option<PrefixId>]) {
-        let mut candidates = self.starts.len() as u32;
+        for search in searches.iter_mut() {
+            search.range = self.first_in_block[usize::from(search.address.block())];
+        }
+        let (mut candidates, last) = (self.widest_block, self.starts.len() as u32 - 1);
         while candidates > 1 {
             let half = candidates / 2;
             for search in searches.iter_mut() {
-                let middle = search.range + half;
+                let middle = last.min(search.range + half);
                 search.range =
                     select_unpredictable(self.starts[middle as usize] <= search.address, middle, search.range);
             }

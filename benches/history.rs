@@ -20,9 +20,11 @@ use support::{Running, evenkeel, path_from, succeed};
 
 const SEEDS: [&str; 3] = ["1", "2", "3"];
 const FIGURES: [&str; 4] = ["mean_worst_omega", "at_risk_share", "plans_per_day", "moved_per_day"];
-/// The live daemon gets a period in each second, in this many exports.
+/// The live daemon gets a period in this time, in so many exports.
+const LIVE_PERIOD: Duration = Duration::from_secs(1);
 const EXPORTS_IN_A_PERIOD: u32 = 10;
 const PERIODS_IN_A_DAY: usize = 288;
+const LIVE_DAYS: usize = 7;
 
 fn tool(name: &str) -> Command {
     let mut python = Command::new("python3");
@@ -54,43 +56,68 @@ fn replay() {
     }
 }
 
-/// Sends the first two days as IPFIX, with `kill -9` between them, and counts the second day's changes.
+/// Sends the first days as IPFIX, with `kill -9` after the first, and judges the daemon's plans beside a replay's.
 fn live() {
     let folder = site(SEEDS[0]);
     let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
-    let flows = "flow_listen = '127.0.0.1:0'\nwindow = '1s'\nwarm_up = '1s'\nsilent_after = '1m'\n\
-                 [http]\nlisten = '127.0.0.1:0'\n[planner]\ninterval = '200ms'";
-    fs::write(folder.path().join("live.toml"), read("balance.toml").replace("files = [\"history.csv\"]", flows))
-        .unwrap();
+    let write = |name, text: String| fs::write(folder.path().join(name), text).unwrap();
+    let flows = format!(
+        "flow_listen = '127.0.0.1:0'\nwindow = '{LIVE_PERIOD:?}'\nwarm_up = '{LIVE_PERIOD:?}'\nsilent_after = '1m'\n\
+         [http]\nlisten = '127.0.0.1:0'\n[planner]\ninterval = '200ms'"
+    );
+    write("live.toml", read("balance.toml").replace("files = [\"history.csv\"]", &flows));
     let series = read("history.csv");
     let rows: Vec<Vec<&str>> = series.lines().skip(1).map(|line| line.split(',').collect()).collect();
-    let periods: Vec<_> = rows.chunk_by(|a, b| a[0] == b[0]).collect();
-    let (exporter, duration) = (UdpSocket::bind("127.0.0.1:0").unwrap(), Duration::from_secs(1) / EXPORTS_IN_A_PERIOD);
+    let periods: Vec<_> = rows.chunk_by(|a, b| a[0] == b[0]).take(LIVE_DAYS * PERIODS_IN_A_DAY).collect();
+    let sent = periods.iter().copied().flatten().map(|row| row.join(",") + "\n");
+    write("history.csv", format!("time,prefix,bps\n{}", String::from_iter(sent)));
+
+    let mut plans = String::new();
+    let (first_day, other_days) = periods.split_at(PERIODS_IN_A_DAY);
+    for stretch in [first_day, other_days] {
+        let daemon = Running::start(evenkeel().current_dir(&folder).args(["run", "--config", "live.toml"]));
+        let (exporter, mut due) = (UdpSocket::bind("127.0.0.1:0").unwrap(), Instant::now());
+        exporter.connect(daemon.address("demand.flow_listen")).unwrap();
+        for period in stretch {
+            plans.extend(
+                rankings_of(&daemon).map(|rankings| format!("{{\"time\":{},\"rankings\":{rankings}}}\n", period[0][0])),
+            );
+            send(period, &exporter, &mut due);
+        }
+        println!("{} periods remembered", daemon.metrics().get("evenkeel_history_periods", &[]));
+    }
+    write("live.jsonl", plans);
+    succeed(evenkeel().current_dir(&folder).args([
+        "replay",
+        "--config",
+        "balance.toml",
+        "--emit-plans",
+        "plans.jsonl",
+    ]));
+    println!("{:18}{}", format!("{LIVE_DAYS} days"), FIGURES.map(|key| format!("{key:>18}")).concat());
+    println!("{:18}{}", "replay", judged(folder.path(), Some("plans.jsonl")));
+    println!("{:18}{}", "daemon", judged(folder.path(), Some("live.jsonl")));
+}
+
+/// The daemon's plan as a replay would write it, once it has one.
+fn rankings_of(daemon: &Running) -> Option<Value> {
+    serde_json::from_str::<Value>(&daemon.get("/api/v1/plan").1).unwrap().get("rankings").cloned()
+}
+
+/// Spreads one period's rows over [`LIVE_PERIOD`].
+fn send(rows: &[Vec<&str>], exporter: &UdpSocket, due: &mut Instant) {
+    let duration = LIVE_PERIOD / EXPORTS_IN_A_PERIOD;
     let flow = |row: &Vec<&str>| {
         let (prefix, bps): (IpNet, f64) = (row[1].parse().unwrap(), row[2].parse().unwrap());
-        Flow {
-            destination: prefix.addr(),
-            bytes: (bps / 8.0 * duration.as_secs_f64()) as u64,
-            duration,
-            input: 1,
-            output: 2,
-        }
+        let bytes = (bps / 8.0 * duration.as_secs_f64()) as u64;
+        Flow { destination: prefix.addr(), bytes, duration, input: 1, output: 2 }
     };
-    for (day, periods) in periods.chunks(PERIODS_IN_A_DAY).take(2).enumerate() {
-        let daemon = Running::start(evenkeel().current_dir(&folder).args(["run", "--config", "live.toml"]));
-        let (collector, mut due) = (daemon.address("demand.flow_listen"), Instant::now());
-        for period in periods.iter().flat_map(|period| std::iter::repeat_n(period, EXPORTS_IN_A_PERIOD as usize)) {
-            for datagram in ipfix(&Vec::from_iter(period.iter().map(flow)), 1) {
-                exporter.send_to(&datagram, collector).unwrap();
-            }
-            due += duration;
-            std::thread::sleep(due.saturating_duration_since(Instant::now()));
+    for _ in 0..EXPORTS_IN_A_PERIOD {
+        for datagram in ipfix(&Vec::from_iter(rows.iter().map(flow)), 1) {
+            exporter.send(&datagram).unwrap();
         }
-        let metrics = daemon.metrics();
-        let plans = metrics.get("evenkeel_cycles_total", &[("outcome", "changed")]);
-        let [moved, remembered] =
-            ["evenkeel_moved_share_total", "evenkeel_history_periods"].map(|name| metrics.get(name, &[]));
-        println!("day {}: {plans} plans moved {moved:.2} of the traffic; {remembered} periods remembered", day + 1);
+        *due += duration;
+        std::thread::sleep(due.saturating_duration_since(Instant::now()));
     }
 }
 

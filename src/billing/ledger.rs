@@ -110,7 +110,7 @@ impl BillLedger {
     }
 
     /// For the contracts with a price. `samples` is how many the whole month has.
-    pub fn months_so_far(&self, contracts: &[Contract], samples: usize) -> MonthsSoFar {
+    pub fn months_so_far(&self, contracts: &[Contract], (samples, sample_seconds): (usize, f64)) -> MonthsSoFar {
         let so_far = |contract: &Contract| {
             let mut outbound = self.series(contract, |rates| rates.outbound);
             let (share, sampled) = (1.0 / samples as f64, outbound.len());
@@ -118,7 +118,8 @@ impl BillLedger {
             let free_load = certain_level(&mut outbound, samples).max(inbound_level);
             let peaks = highest(&mut outbound, samples / 10 + 1).chunks((samples / 10 / PEAK_STEPS).max(1));
             let peaks = peaks.map(|step| (step[step.len() / 2], step.len() as f64 * share)).collect();
-            MonthSoFar { sampled_share: (sampled as f64 * share).min(1.0), peaks, free_load }
+            let seconds_left = samples.saturating_sub(sampled) as f64 * sample_seconds;
+            MonthSoFar { sampled_share: (sampled as f64 * share).min(1.0), seconds_left, peaks, free_load }
         };
         let priced = contracts.iter().filter(|contract| contract.price > 0.0);
         priced.map(|contract| (contract.name.clone(), so_far(contract))).collect()

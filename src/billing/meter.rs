@@ -118,8 +118,8 @@ impl BillMeter {
                 (samples, SAMPLE_SECONDS),
             )
         });
-        self.bills =
-            Arc::new(RunningBills { bills: bills.collect(), so_far: self.ledger.months_so_far(&contracts, samples) });
+        let so_far = self.ledger.months_so_far(&contracts, (samples, SAMPLE_SECONDS));
+        self.bills = Arc::new(RunningBills { bills: bills.collect(), so_far });
     }
 }
 

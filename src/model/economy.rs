@@ -110,6 +110,8 @@ impl Network {
 pub struct MonthSoFar {
     /// The share of the month that has been sampled.
     pub sampled_share: f64,
+    /// The length of the rest.
+    pub seconds_left: f64,
     /// Its highest loads, the highest first. Each has the share of the month that it stands for.
     pub peaks: Vec<(f64, f64)>,
     /// Outbound traffic up to this load is free: it is certain to be billed, or the inbound traffic will be.

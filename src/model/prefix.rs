@@ -121,6 +121,24 @@ impl PrefixIndex {
         self.longest_match(prefix).filter(|&id| self.prefix(id) == prefix)
     }
 
+    /// As [`Self::longest_match`] for each target. It is quickest when many come in order and are in the index.
+    pub fn longest_matches(&self, targets: impl Iterator<Item = IpNet>) -> impl Iterator<Item = Option<PrefixId>> {
+        let mut next = 0;
+        targets.map(move |target| {
+            let is_next = self.prefixes.get(next) == Some(&target);
+            let found = if is_next { Some(PrefixId(next as u32)) } else { self.longest_match(target) };
+            next = found.map_or(next, |id| id.index() + 1);
+            found
+        })
+    }
+
+    /// The ids of a prefix and of all that it covers, which follow it.
+    pub fn ids_within(&self, id: PrefixId) -> impl Iterator<Item = PrefixId> {
+        let outer = self.prefix(id);
+        let covered = self.prefixes[id.index()..].iter().take_while(move |prefix| outer.contains(*prefix));
+        (id.0..).zip(covered).map(|(id, _)| PrefixId(id))
+    }
+
     fn cover_from(&self, after: usize, target: IpNet) -> Option<PrefixId> {
         let mut candidate = PrefixId(after.checked_sub(1)? as u32);
         while !self.prefix(candidate).contains(&target) {
@@ -164,10 +182,15 @@ mod tests {
         for size in 0..60 {
             let prefixes: Vec<_> = (0..size).map(|_| random_prefix(&mut rng)).collect();
             let index = PrefixIndex::new(prefixes.clone());
-            for _ in 0..200 {
-                let target = random_prefix(&mut rng);
+            let targets = [index.prefixes(), &Vec::from_iter((0..200).map(|_| random_prefix(&mut rng)))].concat();
+            for (&target, found) in targets.iter().zip(index.longest_matches(targets.iter().copied())) {
                 let expected = prefixes.iter().filter(|p| p.contains(&target)).max_by_key(|p| p.prefix_len());
-                assert_eq!(index.longest_match(target).map(|id| index.prefix(id)), expected.copied());
+                assert_eq!(found.map(|id| index.prefix(id)), expected.copied());
+                assert_eq!(index.longest_match(target), found);
+            }
+            for (id, outer) in (0..).map(PrefixId).zip(index.prefixes()) {
+                let covered = index.prefixes().iter().copied().filter(|prefix| outer.contains(prefix));
+                assert!(index.ids_within(id).map(|id| index.prefix(id)).eq(covered));
             }
         }
         assert_eq!(PrefixIndex::default().longest_match(random_prefix(&mut rng)), None);

@@ -191,12 +191,15 @@ impl ProblemBuilder {
         if entry.tier_at.len() != entry.listed.len() || entry.tier_at.first() > Some(&0) || !steps_by_one {
             return Err("one of its tiers is empty");
         }
+        if entry.is_tied() && entry.ties.len() != entry.default.len() {
+            return Err("its ties must mark each link of its default");
+        }
+        if entry.default == entry.listed {
+            return Ok(());
+        }
         let set = |links: &[LinkId]| links.iter().copied().collect::<LinkSet>();
         if entry.default.len() != entry.listed.len() || set(entry.default) != seen {
             return Err("its default must list exactly the links of its tiers");
-        }
-        if entry.is_tied() && entry.ties.len() != entry.default.len() {
-            return Err("its ties must mark each link of its default");
         }
         let by_default = PrefixEntry { listed: entry.default, ..*entry };
         if !entry.tiers().zip(by_default.tiers()).all(|(listed, default)| set(listed) == set(default)) {
@@ -209,8 +212,9 @@ impl ProblemBuilder {
         let index = PrefixIndex::new(self.rows.iter().map(|row| row.prefix).collect());
         let mut row_of = vec![None; index.prefixes().len()];
         let mut places = Vec::with_capacity(self.rows.len());
-        for (row, id) in self.rows.iter().zip((0..).map(PrefixId)) {
-            let place = index.find(row.prefix).filter(|place| row_of[place.index()].replace(id).is_none());
+        let found = index.longest_matches(self.rows.iter().map(|row| row.prefix));
+        for ((row, id), place) in self.rows.iter().zip((0..).map(PrefixId)).zip(found) {
+            let place = place.filter(|place| row_of[place.index()].replace(id).is_none());
             places.push(place.ok_or(ProblemError::Prefix { prefix: row.prefix, fault: "it is listed twice" })?);
         }
         let row_of: Vec<PrefixId> = row_of.into_iter().flatten().collect();
@@ -259,6 +263,8 @@ impl Problem {
         self.parts.rows.len()
     }
 
+    // Inlined, a caller pays only for the fields that it reads.
+    #[inline(always)]
     pub fn entry(&self, id: PrefixId) -> PrefixEntry<'_> {
         let ProblemBuilder { rows, default, listed, tier_at, ties, held_back, .. } = &self.parts;
         let row = &rows[id.index()];
@@ -281,6 +287,21 @@ impl Problem {
 
     pub fn find(&self, prefix: IpNet) -> Option<PrefixId> {
         self.index.find(prefix).map(|place| self.row_of[place.index()])
+    }
+
+    /// These prefixes and all that they cover, in id order. No other traffic can follow their rankings.
+    pub fn prefixes_within(&self, outer: impl Iterator<Item = PrefixId>) -> Vec<PrefixId> {
+        let mut places = Vec::from_iter(outer.filter_map(|id| self.index.find(self.entry(id).prefix)));
+        places.sort_unstable();
+        let mut within: Vec<PrefixId> = Vec::new();
+        for place in places {
+            if within.last().is_none_or(|&last| last < place) {
+                within.extend(self.index.ids_within(place));
+            }
+        }
+        within.iter_mut().for_each(|place| *place = self.row_of[place.index()]);
+        within.sort_unstable();
+        within
     }
 
     /// The longest other prefix that covers this one; it takes the traffic when all of this one's links are down.

@@ -36,8 +36,9 @@ impl RoutesAndDemand {
         let index = routes.prefixes();
         let mut demand = vec![0.0; index.prefixes().len()];
         let mut unrouted = Vec::new();
-        for &(prefix, rate) in rates.iter().filter(|(_, rate)| *rate > 0.0) {
-            match index.longest_match(prefix) {
+        let loaded = || rates.iter().filter(|(_, rate)| *rate > 0.0);
+        for (&(prefix, rate), route) in loaded().zip(index.longest_matches(loaded().map(|&(prefix, _)| prefix))) {
+            match route {
                 Some(route) => demand[route.index()] += rate,
                 None => unrouted.push((prefix, rate)),
             }

@@ -64,12 +64,20 @@ impl LinkOrder {
         demand: f64,
         reserved: bool,
     ) -> Result<(), ProblemError> {
-        let links: Ranking = self.links().collect();
-        let tiers = self.0.chunk_by(|a, b| a.tier == b.tier).zip(0..=u8::MAX);
-        let tier_at: SmallVec<[u8; 16]> = tiers.flat_map(|(run, tier)| std::iter::repeat_n(tier, run.len())).collect();
-        let ties: SmallVec<[TieMark; 16]> = self.0.iter().map_while(|ordered| ordered.tie).collect();
-        let held_back: Ranking =
-            self.0.iter().filter(|ordered| ordered.held_back).map(|ordered| ordered.link).collect();
+        let (mut links, mut held_back) = (Ranking::new(), Ranking::new());
+        let (mut tier_at, mut ties) = (SmallVec::<[u8; 16]>::new(), SmallVec::<[TieMark; 16]>::new());
+        let (mut tier, mut last_number) = (0, None);
+        for ordered in &self.0 {
+            tier += u8::from(last_number.replace(ordered.tier).is_some_and(|last| last != ordered.tier));
+            links.push(ordered.link);
+            tier_at.push(tier);
+            if let Some(mark) = ordered.tie {
+                ties.push(mark);
+            }
+            if ordered.held_back {
+                held_back.push(ordered.link);
+            }
+        }
         let (default, listed) = (&links, &links);
         builder.push(PrefixEntry {
             prefix,

@@ -9,7 +9,7 @@ use super::review::Review;
 use super::{PosedProblem, RoutesAndDemand};
 use crate::demand::history::{ForecastMix, History, MAX_PREFIXES, PeriodHalf, WeightedPeriod};
 use crate::model::{Objective, PrefixId, Problem};
-use crate::solver::sampled::{DemandSamples, Forecast, affordable_samples};
+use crate::solver::sampled::{DemandSamples, Forecast, TailDemand, affordable_samples};
 
 /// How many samples a plan is fitted to, and on how many it is then checked.
 const SAMPLES: [usize; 2] = [32, 96];
@@ -19,6 +19,8 @@ const ECONOMY_SAMPLES: [usize; 2] = [128, 192];
 const NEWCOMER_SHARE: f64 = 4.0 / MAX_PREFIXES as f64;
 /// The present tail stands for one that is at most this much larger a share of all traffic.
 const MOST_TAIL_GROWTH: f64 = 4.0;
+/// Periods are turned into series this many at a time, which fills a cache line of each.
+const PERIODS_IN_A_BATCH: usize = 16;
 
 /// A history that is long enough to plan on, beside the present demand. Routes have the snapshot's ids.
 pub struct Outlook {
@@ -60,8 +62,10 @@ pub struct RememberedDemand<'a> {
     problem: &'a Problem,
     /// For each of the history's prefixes, the problem's prefix that carries it, and the part of it that counts.
     pub(super) carriers: Vec<Option<(PrefixId, f32)>>,
-    /// By the problem's prefix, the part of its present demand that is tail.
-    tail: Vec<f32>,
+    /// The part of the present demand that is tail.
+    tail: Arc<TailDemand>,
+    /// The time left in the billing month, if there are bills.
+    billing_seconds: Option<f64>,
 }
 
 impl<'a> RememberedDemand<'a> {
@@ -73,16 +77,22 @@ impl<'a> RememberedDemand<'a> {
             0.0 => 1.0,
             whole => problem.entry(id).demand / whole,
         };
-        let mut tail: Vec<f64> = problem.entries().map(|(_, entry)| entry.demand).collect();
-        for (id, rate) in outlook.large_bps.iter().filter_map(|&(route, rate)| Some((carrier(posed, route)?, rate))) {
-            tail[id.index()] -= rate * counted(id);
-        }
+        let new_tail = || {
+            let mut demands: Vec<f64> = problem.entries().map(|(_, entry)| entry.demand).collect();
+            for (id, rate) in outlook.large_bps.iter().filter_map(|&(route, rate)| Some((carrier(posed, route)?, rate)))
+            {
+                demands[id.index()] -= rate * counted(id);
+            }
+            let as_tail = |bps: f64| if outlook.present_tail_bps > 0.0 { bps.max(0.0) as f32 } else { 0.0 };
+            Arc::new(TailDemand::new(problem, demands.into_iter().map(as_tail).collect()))
+        };
+        let is_whole = std::ptr::eq(problem, &posed.problem);
         let carriers = outlook.routes.iter().map(|&route| carrier(posed, route?).map(|id| (id, counted(id) as f32)));
-        let has_tail = outlook.present_tail_bps > 0.0;
         Some(RememberedDemand {
             history: &outlook.history,
             carriers: carriers.collect(),
-            tail: tail.into_iter().map(|bps| if has_tail { bps.max(0.0) as f32 } else { 0.0 }).collect(),
+            tail: if is_whole { posed.tail.get_or_init(new_tail).clone() } else { new_tail() },
+            billing_seconds: posed.inputs.months.values().map(|month| month.seconds_left).reduce(f64::min),
             outlook,
             problem,
         })
@@ -92,7 +102,7 @@ impl<'a> RememberedDemand<'a> {
     pub fn forecast(&self) -> Forecast<'_> {
         let ([to_fit, to_check], mix) = match self.problem.network().objective {
             Objective::Balance => (SAMPLES, ForecastMix::NEXT_HOURS),
-            Objective::Economy { .. } => (ECONOMY_SAMPLES, ForecastMix::WHOLE_WEEK),
+            Objective::Economy { .. } => (ECONOMY_SAMPLES, ForecastMix::rest_of_month(self.billing_seconds)),
         };
         let samples =
             |wanted, half| self.samples(&self.history.forecast(affordable_samples(self.problem, wanted), half, mix));
@@ -110,21 +120,30 @@ impl<'a> RememberedDemand<'a> {
     }
 
     fn samples_from(&self, periods: &[WeightedPeriod], read: fn(&History, usize) -> Vec<f32>) -> DemandSamples<'_> {
-        let mut columns = vec![vec![0.0; periods.len()]; self.carriers.len()];
+        let mut columns = Vec::from_iter(self.carriers.iter().map(|_| Vec::with_capacity(periods.len())));
         let mut tail_factors = Vec::with_capacity(periods.len());
-        for (sample, &WeightedPeriod { period, .. }) in periods.iter().enumerate() {
-            let mut rates = read(self.history, period);
-            let tail_bps = rates.pop().unwrap_or_default();
-            let (tail_factor, large_factor) = self.factors(rates.iter().sum::<f32>().into(), tail_bps.into());
-            columns.iter_mut().zip(rates).for_each(|(series, rate)| series[sample] = rate * large_factor);
-            tail_factors.push(tail_factor);
+        for batch in periods.chunks(PERIODS_IN_A_BATCH) {
+            let mut rows = Vec::with_capacity(batch.len());
+            for &WeightedPeriod { period, .. } in batch {
+                let mut rates = read(self.history, period);
+                let tail_bps = rates.pop().unwrap_or_default();
+                let (tail_factor, large_factor) = self.factors(rates.iter().sum::<f32>().into(), tail_bps.into());
+                tail_factors.push(tail_factor);
+                rows.push((rates, large_factor));
+            }
+            for (column, series) in columns.iter_mut().enumerate() {
+                series.extend(rows.iter().map(|(rates, factor)| rates[column] * factor));
+            }
         }
         let mut own: BTreeMap<PrefixId, Vec<f32>> = BTreeMap::new();
-        for (series, (id, counted)) in
+        for (mut series, (id, counted)) in
             columns.into_iter().zip(&self.carriers).filter_map(|(series, carrier)| Some((series, (*carrier)?)))
         {
-            let sums = own.entry(id).or_insert_with(|| vec![0.0; periods.len()]);
-            sums.iter_mut().zip(series).for_each(|(sum, rate)| *sum += rate * counted);
+            series.iter_mut().for_each(|rate| *rate *= counted);
+            if let Some(others) = own.remove(&id) {
+                series.iter_mut().zip(others).for_each(|(sum, rate)| *sum += rate);
+            }
+            own.insert(id, series);
         }
         DemandSamples { weights: periods.iter().map(|one| one.weight).collect(), own, tail: &self.tail, tail_factors }
     }
@@ -140,6 +159,21 @@ impl<'a> RememberedDemand<'a> {
         let rest = tail_bps - tail_factor * present_tail_bps;
         (tail_factor as f32, if large_bps > 0.0 { 1.0 + rest / large_bps } else { 1.0 } as f32)
     }
+}
+
+/// The prefixes that have over twice their usual traffic now, each with how much more, the largest surge first.
+pub(super) fn surges(posed: &PosedProblem) -> Vec<(PrefixId, f64)> {
+    let Some(outlook) = &posed.inputs.outlook else { return Vec::new() };
+    let mut extra_bps: BTreeMap<PrefixId, f64> = BTreeMap::new();
+    let usual = outlook.routes.iter().zip(outlook.history.usual_rates());
+    let less_usual = usual.filter_map(|(&route, usual)| Some((route?, -f64::from(usual))));
+    for (route, bps) in outlook.large_bps.iter().copied().chain(less_usual) {
+        carrier(posed, route).into_iter().for_each(|id| *extra_bps.entry(id).or_default() += bps);
+    }
+    let mut surges = Vec::from_iter(extra_bps);
+    surges.retain(|&(id, extra)| extra > posed.problem.entry(id).demand / 2.0);
+    surges.sort_by(|a, b| b.1.total_cmp(&a.1));
+    surges
 }
 
 /// The problem's prefix that a route's traffic follows: the route, or a covering one if it has no usable link.

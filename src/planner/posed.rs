@@ -1,6 +1,6 @@
 //! The problem that routes and demand pose for a given set of links.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ipnet::IpNet;
 use serde::Serialize;
@@ -17,6 +17,7 @@ use crate::model::{
 };
 use crate::routes::{Decision, Offer};
 use crate::settings::Settings;
+use crate::solver::sampled::TailDemand;
 
 /// For each family, the links whose routes count, by their position in the settings.
 pub type LinksByFamily = [LinkSet; 2];
@@ -75,6 +76,8 @@ pub struct PosedProblem {
     pub corrected: usize,
     /// Prefixes with a route on which a feed shows our community.
     pub marked: Vec<IpNet>,
+    /// Worked out when the history first needs it.
+    pub(super) tail: OnceLock<Arc<TailDemand>>,
 }
 
 impl PosedProblem {
@@ -104,12 +107,12 @@ impl PosedProblem {
         let mut routers = EdgeRouters::new(&settings, &inputs.routes);
         evidence.learn(&mut routers);
         let mut egress = EgressRoutes::collect(&evidence, &routers, usable, steered);
-        let mut corrected = 0;
-        while let Some((prefix, demand, mut choices)) = egress.pop() {
+        let (mut corrected, mut choices) = (0, LinkOrder::default());
+        while let Some((prefix, demand)) = egress.pop(&mut choices) {
             if let Some(seen) = inputs.observed.get(prefix).and_then(ObservedExits::clear_winner) {
                 corrected += usize::from(believe(&mut choices, seen));
             }
-            choices.renumber(|link| Some(renumbered[link.index()]));
+            choices.0.iter_mut().for_each(|ordered| ordered.link = renumbered[ordered.link.index()]);
             if rules.never_steers(prefix) {
                 choices.pin();
             }
@@ -117,7 +120,8 @@ impl PosedProblem {
         }
         let problem = builder.finish()?;
         let shares = DemandShares { routed_bps: problem.total_demand(), ..egress.shares };
-        Ok(PosedProblem { settings, inputs, usable, rules, routers, problem, shares, corrected, marked: egress.marked })
+        let (marked, tail) = (egress.marked, OnceLock::new());
+        Ok(PosedProblem { settings, inputs, usable, rules, routers, problem, shares, corrected, marked, tail })
     }
 
     /// Logs the demand that has no route if it is above `tolerated_bps`, and says whether it is.
@@ -188,7 +192,7 @@ impl EgressRoutes {
         steered.keys().filter_map(|&prefix| index.find(prefix)).for_each(|id| wanted[id.index()] = true);
         let remembered = inputs.outlook.iter().flat_map(|outlook| &outlook.routes).flatten();
         remembered.for_each(|id| wanted[id.index()] = true);
-        let mut egress = EgressRoutes::default();
+        let (mut egress, mut decision) = (EgressRoutes::default(), Decision::default());
         egress.shares.unrouted_bps = inputs.unrouted_bps;
         // Backwards, so that each prefix comes before those that cover it.
         for id in (0..demand.len() as u32).rev().map(PrefixId) {
@@ -196,7 +200,7 @@ impl EgressRoutes {
                 continue;
             }
             let (prefix, rate, cover) = (index.prefix(id), demand[id.index()], index.parent(id));
-            let decision = inputs.routes.decide(id, usable[Family::of(prefix.addr()).index()]);
+            inputs.routes.decide_into(id, usable[Family::of(prefix.addr()).index()], &mut decision);
             if let Some(cover) = cover {
                 wanted[cover.index()] = true;
             }
@@ -209,9 +213,13 @@ impl EgressRoutes {
                     egress.shares.default_route_bps += rate;
                 }
                 egress.marked.extend(decision.offers.iter().any(|offer| offer.addition > Some(0)).then_some(prefix));
-                let mut marks = routers.marks(&decision.offers);
-                evidence.fit(routers, prefix, &decision.offers, &mut marks);
-                egress.push(evidence.settings, prefix, rate, &decision.offers, &marks);
+                if routers.may_split(&decision.offers) {
+                    let mut marks = routers.marks(&decision.offers);
+                    evidence.fit(routers, prefix, &decision.offers, &mut marks);
+                    egress.push(evidence.settings, prefix, rate, &decision.offers, &marks);
+                } else {
+                    egress.push(evidence.settings, prefix, rate, &decision.offers, &[]);
+                }
             }
         }
         egress
@@ -228,13 +236,19 @@ impl EgressRoutes {
         }
     }
 
-    fn pop(&mut self) -> Option<(IpNet, f64, LinkOrder)> {
+    /// The next prefix with its demand. Its links are put in `order`.
+    fn pop(&mut self, order: &mut LinkOrder) -> Option<(IpNet, f64)> {
         let EgressRow { prefix, demand, offers, is_tied } = self.rows.pop()?;
         let count = usize::from(offers);
         let mut marks = self.marks.drain(self.marks.len() - if is_tied { count } else { 0 }..);
         let offers = self.offers.drain(self.offers.len() - count..);
-        let order =
-            offers.map(|(link, tier, held_back)| OrderedLink { link, tier: tier.into(), tie: marks.next(), held_back });
-        Some((prefix, demand, LinkOrder(order.collect())))
+        order.0.clear();
+        order.0.extend(offers.map(|(link, tier, held_back)| OrderedLink {
+            link,
+            tier: tier.into(),
+            tie: marks.next(),
+            held_back,
+        }));
+        Some((prefix, demand))
     }
 }

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use ipnet::IpNet;
 
 use super::link_order::tier_of;
+use super::outlook::surges;
 use super::slots::INCUMBENT_WEIGHT;
 use super::{LinksByFamily, PosedProblem};
 use crate::model::{Exits, Family, LinkId, LinkName, LinkSet, Plan, PrefixId, Ranking, Rankings, share_on};
@@ -17,6 +18,8 @@ use crate::solver::{allowed_order, evaluate_failure, may_overtake};
 const RELIEVED: f64 = 0.95;
 /// One prefix may move this share of the link's capacity more than it takes, to spare many small moves.
 const OVERSHOOT: f64 = 0.02;
+/// A surge is the first to move if it makes up this share of what a link must shed.
+const TELLING_SURGE: f64 = 0.25;
 /// How many of a link's largest prefixes are considered.
 const CANDIDATES: usize = 10_000;
 /// For how many prefixes of a link it tries to make room elsewhere.
@@ -63,12 +66,12 @@ fn relieve_once(
         free_slots: posed.settings.planner.max_steered.saturating_sub(rankings.len()),
     };
     let takers = scope.in_service.map(|links| (in_problem(links) & current) - drained);
-    let mut relief = Relief { posed, rankings, plan, drained, takers, idle: Vec::new() };
+    let mut relief = Relief { posed, rankings, plan, drained, takers, idle: Vec::new(), surges: Vec::new() };
     let is_overloaded = |moves: &Moves, link: LinkId| moves.loads[link.index()] > network.links[link.index()].capacity;
     if (drained & current).is_empty() && !current.iter().any(|link| is_overloaded(&moves, link)) {
         return None;
     }
-    relief.idle = relief.idle_rankings();
+    (relief.idle, relief.surges) = (relief.idle_rankings(), surges(posed));
     for link in (drained & current).iter() {
         relief.empty(&mut moves, link);
     }
@@ -96,6 +99,8 @@ struct Relief<'a> {
     takers: LinksByFamily,
     /// Steered prefixes that would leave by the same link without their ranking, smallest first. Their slots can be had.
     idle: Vec<PrefixId>,
+    /// Prefixes with their traffic above the usual, largest first.
+    surges: Vec<(PrefixId, f64)>,
 }
 
 #[derive(Clone)]
@@ -220,17 +225,29 @@ impl Relief<'_> {
 
     /// Brings a link down to `limit`, as far as that takes no other link above it.
     fn shed(&self, moves: &mut Moves, link: LinkId, limit: f64) {
+        // Once a burst is over, moving its own prefix has displaced little, and little has to move back.
+        for &(id, surge) in &self.surges {
+            let too_much = (self.utilization(moves, link) - limit) * self.capacity(link);
+            if too_much > 0.0 && surge * share_on(&self.exits(moves, id), link) >= too_much * TELLING_SURGE {
+                self.move_if_it_fits(moves, id, link, limit);
+            }
+        }
         let mut candidates = self.prefixes_on(moves, link);
         while self.utilization(moves, link) > limit && !candidates.is_empty() {
             let most = (self.utilization(moves, link) - limit + OVERSHOOT) * self.capacity(link);
             // The largest that is not too much, or else the smallest.
             let (id, _) =
                 candidates.remove(candidates.partition_point(|&(_, amount)| amount <= most).saturating_sub(1));
-            let tier = |link: LinkId| tier_of(&self.posed.problem.entry(id), link);
-            let with_room = self.alternatives(moves, id, link).filter(|&(_, utilization)| utilization <= limit);
-            if let Some((to, _)) = with_room.min_by(|a, b| tier(a.0).cmp(&tier(b.0)).then(a.1.total_cmp(&b.1))) {
-                self.send(moves, id, to);
-            }
+            self.move_if_it_fits(moves, id, link, limit);
+        }
+    }
+
+    /// Sends a prefix to the emptiest link of the best tier that stays within `limit`.
+    fn move_if_it_fits(&self, moves: &mut Moves, id: PrefixId, from: LinkId, limit: f64) {
+        let tier = |link: LinkId| tier_of(&self.posed.problem.entry(id), link);
+        let with_room = self.alternatives(moves, id, from).filter(|&(_, utilization)| utilization <= limit);
+        if let Some((to, _)) = with_room.min_by(|a, b| tier(a.0).cmp(&tier(b.0)).then(a.1.total_cmp(&b.1))) {
+            self.send(moves, id, to);
         }
     }
 

@@ -16,7 +16,7 @@ use crate::solver::sampled::{ALARMING_OMEGA, DemandSamples, SampledLoads};
 
 /// While nothing happens, there is a search every so many periods; more often while the history is short.
 const ROUTINE_PERIODS: u64 = 12;
-const ECONOMY_ROUTINE_PERIODS: u64 = 48;
+const ECONOMY_ROUTINE_PERIODS: u64 = 24;
 /// The newest period is a surprise if its worst ω is this many times the forecast's.
 const SURPRISE: f64 = 1.25;
 

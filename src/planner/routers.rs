@@ -56,6 +56,19 @@ impl EdgeRouters {
         &self.names[usize::from(self.of(link).number)]
     }
 
+    /// False if the marks of these offers are sure to split no traffic, which is much quicker to tell.
+    pub(super) fn may_split(&self, offers: &[Offer]) -> bool {
+        offers.iter().enumerate().any(|(position, offer)| {
+            let mut equals = offers[position + 1..].iter().take_while(|other| other.is_level_with(offer));
+            equals.any(|other| {
+                let router = self.of(offer.link);
+                other.neighbor_as == offer.neighbor_as
+                    || router.multipath == Multipath::Any
+                    || router.number != self.of(other.link).number
+            })
+        })
+    }
+
     /// A mark for each of a decision's offers.
     pub(super) fn marks(&self, offers: &[Offer]) -> SmallVec<[TieMark; 16]> {
         let mut marks = SmallVec::new();

@@ -33,7 +33,8 @@ impl SteeringRules {
     }
 
     pub fn never_steers(&self, route: IpNet) -> bool {
-        self.never.longest_match(route).is_some() || self.carriers.find(route).is_some()
+        !self.never.prefixes().is_empty()
+            && (self.never.longest_match(route).is_some() || self.carriers.find(route).is_some())
     }
 
     /// The links of the most specific rule that covers the route.

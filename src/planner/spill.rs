@@ -13,6 +13,7 @@ use crate::settings::Settings;
 const SURVEYED: usize = 200;
 
 /// Whether a ranking must leave this one of a prefix's offers behind those of better tiers.
+#[inline]
 pub(super) fn is_held_back(settings: &Settings, offers: &[Offer], position: usize) -> bool {
     let offer = &offers[position];
     if !settings.planner.objective().may_spill() || offer.tier == 0 {

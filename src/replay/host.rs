@@ -93,7 +93,7 @@ impl<'a> ReplayHost<'a> {
             (settings.contracts(), |&outbound: &f64| LinkRates { outbound, ..LinkRates::default() });
         self.ledger.record(start, &contracts, &Vec::from_iter(loads.iter().map(rates)));
         self.ledger.keep_to(&month);
-        let so_far = self.ledger.months_so_far(&contracts, month.samples(period_seconds));
+        let so_far = self.ledger.months_so_far(&contracts, (month.samples(period_seconds), period_seconds));
         self.bills = Arc::new(RunningBills { so_far, ..RunningBills::default() });
     }
 

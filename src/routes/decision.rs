@@ -1,6 +1,5 @@
 //! BGP's decision among one prefix's routes, with our own influence taken out, and the tiers that it leaves.
 
-use std::cmp::Reverse;
 use std::net::IpAddr;
 
 use smallvec::SmallVec;
@@ -66,11 +65,14 @@ pub struct Candidate<'a> {
     source: &'a TableOrigin,
     path: Path,
     local_pref: u32,
+    /// The steps of the decision that come before MED, as one number. Lower is better.
+    merit: u64,
 }
 
 pub type Candidates<'a> = SmallVec<[Candidate<'a>; 32]>;
 
 impl<'a> Candidate<'a> {
+    #[inline]
     pub fn new(source: &'a TableOrigin, mut path: Path) -> Candidate<'a> {
         // A dump does not tell an iBGP neighbour from a route server, but a route server would be on a link.
         path.internal |= source.link.is_none() && (path.relayed || source.neighbor.internal);
@@ -82,12 +84,9 @@ impl<'a> Candidate<'a> {
         };
         // Our policy does not run for other neighbours, so on their routes our community means nothing.
         let carried = if source.link.is_some() || path.internal { path.unaided_local_pref() } else { path.local_pref };
-        Candidate { source, path, local_pref: carried.unwrap_or(assumed) }
-    }
-
-    /// The steps of the decision that come before MED.
-    fn merit(&self) -> (Reverse<u32>, u16, u8) {
-        (Reverse(self.local_pref), self.path.as_hops, self.path.origin)
+        let local_pref = carried.unwrap_or(assumed);
+        let merit = u64::from(!local_pref) << 24 | u64::from(path.as_hops) << 8 | u64::from(path.origin);
+        Candidate { source, path, local_pref, merit }
     }
 
     /// The router that the route came into our AS through, or else the neighbour.
@@ -112,20 +111,28 @@ impl<'a> Candidate<'a> {
 }
 
 /// The default order is the best route, then the best once that link has failed, and so on.
-pub fn decide(all: &[Candidate<'_>], usable: LinkSet, our_routers: &[u32], max_extra_as_hops: u32) -> Decision {
+pub fn decide(
+    all: &[Candidate<'_>],
+    usable: LinkSet,
+    our_routers: &[u32],
+    max_extra_as_hops: u32,
+    decision: &mut Decision,
+) {
     let exists = |route: &&Candidate<'_>| match route.source.link {
         Some(link) => usable.contains(link),
         None => !route.is_copy(all, our_routers),
     };
-    let mut left: SmallVec<[&Candidate<'_>; 32]> = all.iter().filter(exists).collect();
+    let mut left: SmallVec<[&Candidate<'_>; 32]> = SmallVec::new();
+    left.extend(all.iter().filter(exists));
     // Best last, so that taking it moves nothing.
     left.sort_unstable_by(|b, a| {
         let tie_break = |route: &Candidate<'_>| {
             (route.path.internal, route.router_id(), route.source.neighbor.address, route.source.link)
         };
-        a.merit().cmp(&b.merit()).then_with(|| tie_break(a).cmp(&tie_break(b)))
+        a.merit.cmp(&b.merit).then_with(|| tie_break(a).cmp(&tie_break(b)))
     });
-    let mut decision = Decision::default();
+    decision.offers.clear();
+    (decision.other, decision.other_local_pref) = (None, 0);
     let (mut placed, mut shortest_in_tier) = (LinkSet::EMPTY, 0);
     while let Some(best) = take_best(&mut left, placed) {
         let Some(link) = best.source.link else {
@@ -167,7 +174,6 @@ pub fn decide(all: &[Candidate<'_>], usable: LinkSet, our_routers: &[u32], max_e
             addition,
         });
     }
-    decision
 }
 
 /// MED is no total order: among equals it first knocks out routes within each neighbouring AS (RFC 4271, 9.1.2.2).
@@ -176,9 +182,12 @@ fn take_best<'a, 'b>(left: &mut SmallVec<[&'a Candidate<'b>; 32]>, placed: LinkS
     while !is_open(left.last()?) {
         left.pop();
     }
-    let merit = left.last()?.merit();
+    let &&Candidate { merit, path: Path { med, .. }, .. } = left.last()?;
+    if med == 0 {
+        return left.pop();
+    }
     let equals = || {
-        let equals = left.iter().enumerate().rev().take_while(|(_, route)| route.merit() == merit);
+        let equals = left.iter().enumerate().rev().take_while(|(_, route)| route.merit == merit);
         equals.filter(|(_, route)| is_open(route))
     };
     let (position, _) =

@@ -45,10 +45,17 @@ impl RouteSnapshot {
 
     /// BGP's decision for one of [`Self::prefixes`], as if the links outside `usable` had no routes.
     pub fn decide(&self, id: PrefixId, usable: LinkSet) -> Decision {
+        let mut decision = Decision::default();
+        self.decide_into(id, usable, &mut decision);
+        decision
+    }
+
+    /// The same in place of an earlier decision, which is too large to move for each of a million prefixes.
+    pub fn decide_into(&self, id: PrefixId, usable: LinkSet, decision: &mut Decision) {
         let family = Family::of(self.catalogue.index.prefix(id).addr());
         let mut candidates = Candidates::new();
         self.families[family.index()].collect(self.catalogue.numbers[id.index()], &mut candidates);
-        decide(&candidates, usable, &self.our_routers, self.max_extra_as_hops)
+        decide(&candidates, usable, &self.our_routers, self.max_extra_as_hops, decision);
     }
 }
 
@@ -166,6 +173,8 @@ fn link_routers(accounts: &[Account<'_>], holdings: &[Attached<'_>], rules: &Rou
     routers
 }
 
+const TABLES_AT_ONCE: usize = 8;
+
 /// Large tables are asked for each prefix. The routes of the many small ones are listed by prefix instead.
 struct FamilyRoutes {
     large: Vec<CapturedTable>,
@@ -201,9 +210,14 @@ impl FamilyRoutes {
     }
 
     fn collect<'a>(&'a self, prefix: u32, candidates: &mut Candidates<'a>) {
-        for table in &self.large {
-            if let Some(path) = table.column.get(prefix) {
-                candidates.push(Candidate::new(&table.source, table.paths.get(path)));
+        for tables in self.large.chunks(TABLES_AT_ONCE) {
+            // All cells first, so that the waits on memory overlap.
+            let mut paths = [None; TABLES_AT_ONCE];
+            paths.iter_mut().zip(tables).for_each(|(path, table)| *path = table.column.get(prefix));
+            for (table, path) in tables.iter().zip(paths) {
+                if let Some(path) = path {
+                    candidates.push(Candidate::new(&table.source, table.paths.get(path)));
+                }
             }
         }
         if let Some(&[start, end]) = self.starts.get(prefix as usize..prefix as usize + 2) {

@@ -86,13 +86,20 @@ impl<'a> Diagnosis<'a> {
         };
         let moves_whole = |id| !problem.may_split(id) || !plan.ranking(id).is_empty();
         let loaded = problem.entries().filter(|&(id, entry)| entry.demand > 0.0 && moves_whole(id));
-        let mut suspects: Vec<_> = loaded.map(|(id, entry)| weigh(id, entry.demand)).collect();
         let heaviest_first = |&(weight, id): &(f64, PrefixId)| (Reverse(weight.to_bits()), id);
-        if suspects.len() > SUSPECTS {
-            suspects.select_nth_unstable_by_key(SUSPECTS, heaviest_first);
-            suspects.truncate(SUSPECTS);
+        let smallest_link = problem.links().iter().map(|link| link.capacity).fold(f64::INFINITY, f64::min);
+        let (mut suspects, mut weight_to_beat) = (Vec::new(), 0.0);
+        for (id, entry) in loaded {
+            if entry.demand / smallest_link >= weight_to_beat {
+                suspects.push(weigh(id, entry.demand));
+            }
+            if suspects.len() == 2 * SUSPECTS {
+                weight_to_beat = suspects.select_nth_unstable_by_key(SUSPECTS, heaviest_first).1.0;
+                suspects.truncate(SUSPECTS);
+            }
         }
         suspects.sort_unstable_by_key(heaviest_first);
+        suspects.truncate(SUSPECTS);
         let slots = plan.rankings.keys().filter(|&&id| !problem.entry(id).reserved).count();
         Diagnosis { problem, suspects, exhausted_limit: problem.network().max_steered.filter(|&limit| slots >= limit) }
     }

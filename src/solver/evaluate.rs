@@ -32,6 +32,13 @@ pub fn evaluate_failure(problem: &Problem, plan: &Plan, failed: LinkSet) -> Outc
     let links = problem.links().len();
     let mut row = vec![0.0; links + 1];
     for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
+        if !problem.may_split(id) {
+            let own = plan.ranking(id).iter().chain(entry.default).find(|&&link| !failed.contains(link));
+            if let Some(link) = own {
+                row[link.index()] += entry.demand;
+                continue;
+            }
+        }
         let exits = problem.exits(plan, id, failed);
         if exits.is_empty() {
             row[links] += entry.demand;
@@ -45,8 +52,10 @@ pub fn evaluate_failure(problem: &Problem, plan: &Plan, failed: LinkSet) -> Outc
 
 /// The share of demand that changes link between two plans, when nothing has failed.
 pub fn moved_share(problem: &Problem, from: &Plan, to: &Plan) -> f64 {
-    let loaded = problem.entries().filter(|(_, entry)| entry.demand > 0.0);
-    let moved = loaded.fold(0.0, |sum, (id, entry)| sum + entry.demand * problem.moved_part(from, to, id));
+    let ranked = from.rankings.keys().chain(to.rankings.keys()).copied();
+    let reranked = ranked.filter(|&id| from.ranking(id).first() != to.ranking(id).first());
+    let moved_demand = |id| problem.entry(id).demand * problem.moved_part(from, to, id);
+    let moved = problem.prefixes_within(reranked).into_iter().fold(0.0, |sum, id| sum + moved_demand(id));
     if moved > 0.0 { moved / problem.total_demand() } else { 0.0 }
 }
 
@@ -59,12 +68,27 @@ pub fn book_prefix(
     lattice: &Lattice,
     plan: &Plan,
     id: PrefixId,
+    book: impl FnMut(usize, Option<LinkId>, f64),
+) {
+    let (scenarios, default) = (problem.scenarios(), problem.entry(id).default);
+    if problem.may_split(id) {
+        SplitCases { problem, lattice, plan, id }.book(|portion| portion.likely, book);
+    } else if default.len() > lattice.most_failed {
+        // It never comes to a covering prefix, and this order is much quicker to walk.
+        let ranking = plan.ranking(id);
+        book_order(scenarios, lattice, || ranking.iter().chain(default).copied(), book);
+    } else {
+        book_order(scenarios, lattice, || forwarding_order(problem, plan, id), book);
+    }
+}
+
+#[inline]
+fn book_order<I: Iterator<Item = LinkId>>(
+    scenarios: &[LinkSet],
+    lattice: &Lattice,
+    order: impl Fn() -> I,
     mut book: impl FnMut(usize, Option<LinkId>, f64),
 ) {
-    if problem.may_split(id) {
-        return SplitCases { problem, lattice, plan, id }.book(|portion| portion.likely, book);
-    }
-    let (scenarios, order) = (problem.scenarios(), || forwarding_order(problem, plan, id));
     let mut links = order();
     let first = links.next();
     book(0, first, 1.0);

@@ -12,6 +12,8 @@ pub struct Lattice {
     scenarios: usize,
     /// The size of the largest regular scenario.
     pub depth: usize,
+    /// The size of the largest of all.
+    pub most_failed: usize,
     /// How many scenarios are regular; they come first.
     pub regular: usize,
     /// For each scenario smaller than `depth` and each link, the scenario in which that link has failed too.
@@ -34,7 +36,8 @@ impl Lattice {
         for (scenario, failed) in scenarios.iter().enumerate().skip(regular) {
             failed.iter().for_each(|link| groups_of[link.index()].push(scenario));
         }
-        Lattice { links, scenarios: scenarios.len(), depth, regular, wider, groups_of }
+        let most_failed = scenarios[regular..].iter().map(LinkSet::len).fold(depth, usize::max);
+        Lattice { links, scenarios: scenarios.len(), depth, most_failed, regular, wider, groups_of }
     }
 
     /// How many scenarios, from the first on, pass their bookings to others.

@@ -103,15 +103,42 @@ fn noise_and_a_burst_move_nothing_and_a_lasting_shift_is_met_within_three_period
 }
 
 #[test]
+fn an_overload_from_one_bursting_prefix_moves_that_prefix_alone() {
+    let mut series = Series::steady(43, 0.05);
+    let settled = Replayed::of(&series.site(""), &[]).in_force(series.time(40)).clone();
+    let on_a = Vec::from_iter((0..16).filter(|&prefix| exit(&settled, prefix, &[]) == 0));
+    assert!(on_a.len() > 1, "{settled}");
+    series.rates[40][on_a[0]] = 11e9;
+    let replayed = Replayed::of(&series.site(""), &[]);
+    let relieved = replayed.in_force(series.time(41));
+    let moved = (0..16).filter(|&prefix| exit(relieved, prefix, &[]) != exit(&settled, prefix, &[]));
+    assert_eq!(Vec::from_iter(moved), [on_a[0]]);
+    assert!(series.omega(40, relieved, &[]) < 1.0);
+}
+
+/// The first link has a commit of 4G, beyond which it costs three times what the others do.
+fn replay_with_prices(series: &Series) -> Replayed {
+    let site = series.site("objective = 'economy'\nmax_failures = 0");
+    let priced = site.read("evenkeel.toml").replace("[[links]]", "[[links]]\nprice = 1");
+    site.write("evenkeel.toml", priced.replacen("price = 1", "price = 3\ncommit = '4G'", 1));
+    Replayed::of(&site, &[])
+}
+
+#[test]
+fn a_shift_late_in_the_month_is_met_before_the_free_time_is_used_up() {
+    let mut series = Series::steady(1000, 0.05);
+    let settled = replay_with_prices(&series).in_force(series.time(850)).clone();
+    series.scale(850..1000, |prefix| if exit(&settled, prefix, &[]) == 0 { 1.6 } else { 0.6 });
+    assert!(series.loads(850, &settled, &[])[0] > 5e9);
+    let replayed = replay_with_prices(&series);
+    let is_dear = |&period: &usize| series.loads(period, replayed.in_force(series.time(period)), &[])[0] > 4.4e9;
+    assert!((0..1000).filter(is_dear).count() < 50);
+}
+
+#[test]
 fn economy_fills_a_commit_and_lets_a_burst_within_the_free_time_pass() {
-    let replay = |series: &Series| {
-        let site = series.site("objective = 'economy'\nmax_failures = 0");
-        let priced = site.read("evenkeel.toml").replace("[[links]]", "[[links]]\nprice = 1");
-        site.write("evenkeel.toml", priced.replacen("price = 1", "price = 3\ncommit = '4G'", 1));
-        Replayed::of(&site, &[])
-    };
     let steady = Series::steady(60, 0.05);
-    let calm = replay(&steady);
+    let calm = replay_with_prices(&steady);
     let settled = calm.in_force(steady.time(40));
     assert!((3e9..4.2e9).contains(&steady.loads(40, settled, &[])[0]), "{settled}");
     let [robust, default] = ["robust", "default"].map(|policy| calm.summary[policy]["bill"].as_f64().unwrap());
@@ -119,7 +146,7 @@ fn economy_fills_a_commit_and_lets_a_burst_within_the_free_time_pass() {
 
     let mut burst = steady.clone();
     burst.scale(40..41, |prefix| if exit(settled, prefix, &[]) == 0 { 1.6 } else { 1.0 });
-    assert_eq!(replay(&burst).in_force(steady.time(44)), settled);
+    assert_eq!(replay_with_prices(&burst).in_force(steady.time(44)), settled);
 }
 
 #[test]
@@ -181,8 +208,7 @@ fn two_weeks_of_abilene_are_planned_well_and_calmly_by_an_independent_judge() {
     succeed(tool("make_history.py").arg(path_from("EVENKEEL_CORPUS").join("series/abilene.csv.gz")).arg(folder.path()));
     let balance =
         [("mean_worst_omega", 0.66), ("at_risk_share", 0.01), ("plans_per_day", 24.0), ("moved_per_day", 0.3)];
-    // These guard what economy reaches today. The aims are a bill of 660 and 0.3 moved a day.
-    let economy = [("bill", 700.0), ("at_risk_share", 0.02), ("plans_per_day", 24.0), ("moved_per_day", 0.35)];
+    let economy = [("bill", 660.0), ("at_risk_share", 0.02), ("plans_per_day", 24.0), ("moved_per_day", 0.3)];
     for (objective, bounds) in [("balance", balance), ("economy", economy)] {
         let mut replay = Command::new(path("package/usr/bin/evenkeel"));
         replay.args([

@@ -1,8 +1,10 @@
 //! Planning on many samples, against plain simulation.
 
+use std::sync::LazyLock;
+
 use evenkeel::internals::model::{LinkId, Plan, PrefixId, Problem};
 use evenkeel::internals::solver::sampled::{
-    DemandSamples, ExpectedBalance, Forecast, SampledLoads, SampledObjective, SampledSearch,
+    DemandSamples, ExpectedBalance, Forecast, SampledLoads, SampledObjective, SampledSearch, TailDemand,
 };
 use evenkeel::internals::solver::{Calm, Revision, Search, moved_share};
 use fastrand::Rng;
@@ -15,11 +17,12 @@ const SEARCH: Search = Search { effort: 0.02, max_ranks: Some(3) };
 const CALM: Calm = Calm { min_gain: 0.01, max_moved_share: 1.0 };
 
 /// Every third prefix is tail.
-fn tail_of(problem: &Problem) -> Vec<f32> {
-    problem.entries().map(|(id, entry)| if id.0 % 3 == 0 { entry.demand as f32 } else { 0.0 }).collect()
+fn tail_of(problem: &Problem) -> TailDemand {
+    let demands = problem.entries().map(|(id, entry)| if id.0 % 3 == 0 { entry.demand as f32 } else { 0.0 });
+    TailDemand::new(problem, demands.collect())
 }
 
-fn noisy<'a>(problem: &Problem, tail: &'a [f32], count: usize, seed: u64) -> DemandSamples<'a> {
+fn noisy<'a>(problem: &Problem, tail: &'a TailDemand, count: usize, seed: u64) -> DemandSamples<'a> {
     let mut rng = Rng::with_seed(seed);
     let mut series = |mean: f32| Vec::from_iter((0..count).map(|_| mean * (0.8 + 0.4 * rng.f32())));
     let own = problem.entries().filter(|(id, _)| id.0 % 3 != 0).map(|(id, entry)| (id, series(entry.demand as f32)));
@@ -85,11 +88,13 @@ fn two_links(capacity: f64) -> Problem {
     parse(&json!({"links": links, "max_failures": 0, "prefixes": prefixes}))
 }
 
+static NO_TAIL: LazyLock<TailDemand> = LazyLock::new(|| TailDemand::new(&two_links(1.0), vec![0.0; 4]));
+
 /// The demand of each of the four prefixes in each sample.
 fn samples_of(rows: &[[f32; 4]]) -> DemandSamples<'static> {
     let own = (0..4).map(|n| (PrefixId(n as u32), rows.iter().map(|row| row[n]).collect())).collect();
     let weights = vec![1.0 / rows.len() as f32; rows.len()];
-    DemandSamples { tail_factors: vec![0.0; rows.len()], weights, own, tail: &[0.0; 4] }
+    DemandSamples { tail_factors: vec![0.0; rows.len()], weights, own, tail: &NO_TAIL }
 }
 
 fn first_choices(problem: &Problem, plan: &Plan) -> Vec<LinkId> {

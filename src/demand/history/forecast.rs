@@ -14,9 +14,20 @@ pub struct ForecastMix {
 
 impl ForecastMix {
     pub const NEXT_HOURS: ForecastMix = ForecastMix { newest: 0.08, busiest: 0.03, rest: [0.4, 0.3, 0.3] };
-    /// For bills, to which every hour of the week counts alike.
-    pub const WHOLE_WEEK: ForecastMix = ForecastMix { newest: 0.03, busiest: 0.005, rest: [0.02, 0.05, 0.93] };
+
+    /// For bills, to which every hour counts alike. The next few are like the recent periods, and those that are left of
+    /// the month after that are like the whole week.
+    pub fn rest_of_month(seconds_left: Option<f64>) -> ForecastMix {
+        let share_of = |seconds: f64| seconds / seconds_left.unwrap_or(f64::INFINITY).max(1.0);
+        let recent = share_of(RECENT_LASTS_SECONDS).clamp(0.02, MOST_RECENT);
+        ForecastMix { newest: 0.01, busiest: 0.005, rest: [recent, 0.05, 0.95 - recent] }
+    }
 }
+
+/// How long traffic is expected to stay as it has lately been.
+const RECENT_LASTS_SECONDS: f64 = 6.0 * 3600.0;
+/// Limits must hold for the whole week even at the end of a month.
+const MOST_RECENT: f64 = 0.5;
 
 /// A recent period counts for less by a factor of e every so many periods.
 const RECENT_PERIODS: usize = 12;

@@ -153,6 +153,11 @@ impl History {
         self.columns.iter().map(|column| column.prefix)
     }
 
+    /// The mean bit/s of each of [`History::prefixes`] over about the last day.
+    pub fn usual_rates(&self) -> impl Iterator<Item = f32> {
+        self.columns.iter().map(|column| column.usual_bps)
+    }
+
     /// A prefix's position among [`History::prefixes`].
     pub fn column(&self, prefix: IpNet) -> Option<usize> {
         self.column_of.get(&prefix).copied()

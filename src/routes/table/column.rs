@@ -26,6 +26,7 @@ pub struct DenseCells {
 const WIDE: u16 = u16::MAX;
 
 impl DenseCells {
+    #[inline]
     fn decode(&self, prefix: u32, cell: u16) -> Option<u32> {
         if cell == WIDE { Some(self.wide.get(prefix)) } else { cell.checked_sub(1).map(u32::from) }
     }
@@ -54,6 +55,7 @@ impl Default for Column {
 }
 
 impl Column {
+    #[inline]
     pub fn get(&self, prefix: u32) -> Option<u32> {
         match self {
             Column::Sparse(map) => map.get(&prefix).copied(),

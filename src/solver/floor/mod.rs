@@ -67,7 +67,9 @@ fn classes(problem: &Problem) -> Vec<Class> {
         let (mut tiers, mut tried) = (SmallVec::new(), LinkSet::EMPTY);
         for tier in forwarding_tiers(problem, id) {
             let fresh = tier.iter().copied().collect::<LinkSet>() - tried;
-            tiers.extend((!fresh.is_empty()).then_some(fresh));
+            if !fresh.is_empty() {
+                tiers.push(fresh);
+            }
             tried = tried | fresh;
             if tried.len() > max_failures && !groups.iter().any(|&group| (tried - group).is_empty()) {
                 break;

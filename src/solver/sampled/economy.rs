@@ -25,8 +25,12 @@ const BALANCE_WEIGHT: f64 = 0.02;
 /// Moving 1% of the traffic must gain 0.05%.
 const MOVE_PRICE: f64 = 0.05;
 
-/// The bill is taken as the mean level between these shares of the month from the top, which is steadier than the 5%.
-const BILLED_SHARES: (f64, f64) = (0.015, 0.085);
+/// The share of a month's samples, from the top, that is free.
+const FREE_SHARE: f64 = 0.05;
+/// The bill is taken as the mean level up to this far to each side of that, since the rest of the month is uncertain.
+const WIDEST_BAND: f64 = 0.035;
+/// Less of a month than this counts as this much, so that its last hours do not make every wobble worth a plan.
+const LEAST_MONTH_LEFT: f64 = 0.1;
 
 pub struct ExpectedEconomy<'a> {
     problem: &'a Problem,
@@ -87,6 +91,13 @@ impl<'a> ExpectedEconomy<'a> {
         (self.detour_weight * BALANCE_WEIGHT) as f32
     }
 
+    /// What a contract's level weighs. Traffic sways it only for the rest of the month, while the other terms are per
+    /// unit of time, so without this a bill would count for less and less.
+    fn bill_weight(&self, bill: usize) -> f64 {
+        let (contract, month) = &self.bills[bill];
+        contract.price / (1.0 - month.sampled_share).max(LEAST_MONTH_LEFT)
+    }
+
     /// A contract's level at the end of the month. `in_bill` is told how much of that each sample makes up.
     fn level(
         &self,
@@ -100,17 +111,16 @@ impl<'a> ExpectedEconomy<'a> {
         for link in contract.links.iter() {
             add_scaled(&mut series, loads.utilization(0, link), self.problem.links()[link.index()].capacity as f32);
         }
-        // The newest sample has much weight so that a threat is seen, but it is no more of the month than any other.
-        let as_time = |weight: f32| f64::from(weight.min(2.0 / weights.len() as f32));
-        let remaining = (1.0 - month.sampled_share) / weights.iter().copied().map(as_time).sum::<f64>();
+        let remaining = 1.0 - month.sampled_share;
         let to_come = series.iter().zip(weights).enumerate();
         let to_come =
-            to_come.map(|(sample, (&load, &weight))| (f64::from(load), as_time(weight) * remaining, Some(sample)));
+            to_come.map(|(sample, (&load, &weight))| (f64::from(load), f64::from(weight) * remaining, Some(sample)));
         let mut charged = Vec::from_iter(month.peaks.iter().map(|&(load, share)| (load, share, None)).chain(to_come));
         charged.retain(|&(load, _, _)| load > contract.commit);
         charged.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
 
-        let (from, to) = BILLED_SHARES;
+        let band = WIDEST_BAND * remaining.max(LEAST_MONTH_LEFT).sqrt();
+        let (from, to) = (FREE_SHARE - band, FREE_SHARE + band);
         let (mut level, mut passed) = (contract.commit, 0.0_f64);
         for (load, share, sample) in charged {
             let part = ((passed + share).min(to) - passed.max(from)).max(0.0) / (to - from);
@@ -141,7 +151,7 @@ impl SampledObjective for ExpectedEconomy<'_> {
             }
         }
         let bills =
-            (0..self.bills.len()).map(|bill| self.bills[bill].0.price * self.level(bill, loads, weights, |_, _| ()));
+            (0..self.bills.len()).map(|bill| self.bill_weight(bill) * self.level(bill, loads, weights, |_, _| ()));
         bills.sum::<f64>()
             + f64::from(EXCESS_WEIGHT * (dot(weights, &in_views) + dot(weights, &worst)))
             + f64::from(NORMAL_EXCESS_WEIGHT * self.normal_excess(loads, weights))
@@ -179,14 +189,18 @@ impl SampledObjective for ExpectedEconomy<'_> {
             self.level(bill, loads, weights, |sample, part| {
                 for link in contract.links.iter() {
                     let capacity = self.problem.links()[link.index()].capacity;
-                    slopes.series_mut(0, link)[sample] += (contract.price * part * capacity) as f32;
+                    slopes.series_mut(0, link)[sample] += (self.bill_weight(bill) * part * capacity) as f32;
                 }
             });
         }
     }
 
+    /// The cost, with each bill at its plain price.
     fn scale(&self, loads: &SampledLoads<'_>, weights: &[f32]) -> f64 {
-        self.cost(loads, weights)
+        let added = |bill: usize| {
+            (self.bill_weight(bill) - self.bills[bill].0.price) * self.level(bill, loads, weights, |_, _| ())
+        };
+        self.cost(loads, weights) - (0..self.bills.len()).map(added).sum::<f64>()
     }
 
     fn move_price(&self) -> f64 {

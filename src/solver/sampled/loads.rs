@@ -1,8 +1,8 @@
 //! Each link's utilisation in each scenario and each sample.
 
 use super::samples::{DemandSamples, add_scaled};
-use crate::model::{LinkId, Plan, PrefixId, Problem};
-use crate::solver::evaluate::{LoadLedger, book_prefix};
+use crate::model::{LinkId, Plan, Problem};
+use crate::solver::evaluate::book_prefix;
 use crate::solver::lattice::Lattice;
 
 /// A series for each scenario and link.
@@ -66,12 +66,7 @@ pub struct SampledLoads<'a> {
 impl<'a> SampledLoads<'a> {
     pub fn of(problem: &'a Problem, plan: &Plan, samples: &DemandSamples<'_>) -> SampledLoads<'a> {
         let (links, scenarios) = (problem.links().len(), problem.scenarios().len());
-        let mut tail = LoadLedger::new(problem);
-        for (id, &demand) in (0..).map(PrefixId).zip(samples.tail).filter(|(_, demand)| **demand > 0.0) {
-            book_prefix(problem, &tail.lattice, plan, id, |scenario, exit, share| {
-                tail.rows[scenario * (links + 1) + exit.map_or(links, LinkId::index)] += f64::from(demand) * share;
-            });
-        }
+        let tail = samples.tail.booked(problem, plan);
         let mut grid = SeriesGrid::new(problem, samples.count());
         let mut book = |scenario: usize, link: LinkId, series: &[f32], factor: f64| {
             let capacity = problem.links()[link.index()].capacity;

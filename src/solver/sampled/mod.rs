@@ -9,11 +9,13 @@ mod loads;
 mod movers;
 mod objective;
 mod samples;
+mod tail;
 
 pub use economy::ExpectedEconomy;
 pub use loads::SampledLoads;
 pub use objective::{ALARMING_OMEGA, ExpectedBalance, SampledObjective};
 pub use samples::DemandSamples;
+pub use tail::TailDemand;
 
 use super::lattice::Lattice;
 use super::revise::{Revision, repair};

@@ -46,13 +46,14 @@ pub fn movers<'a>(
     let expected_total = expected.iter().map(|&demand| f64::from(demand)).sum::<f64>().max(f64::MIN_POSITIVE);
     let present_total = problem.total_demand().max(f64::MIN_POSITIVE);
     let mut reaching = vec![0.0; expected.len()];
-    each_following(problem, lattice, &expected, |follower, leader, _| {
+    let all = (0..expected.len() as u32).map(PrefixId);
+    each_following(problem, lattice, &expected, all.clone(), |follower, leader, _| {
         reaching[leader.index()] += expected[follower.index()]
     });
 
     let largest_first = |a: &PrefixId, b: &PrefixId| reaching[b.index()].total_cmp(&reaching[a.index()]).then(a.cmp(b));
     let is_rival = |id: &PrefixId| reaching[id.index()] > 0.0 && may_rank(problem, &problem.entry(*id));
-    let mut chosen: Vec<PrefixId> = (0..expected.len() as u32).map(PrefixId).filter(is_rival).collect();
+    let mut chosen: Vec<PrefixId> = all.filter(is_rival).collect();
     if chosen.len() > MOST_MOVERS {
         chosen.select_nth_unstable_by(MOST_MOVERS, largest_first);
         chosen.truncate(MOST_MOVERS);
@@ -61,12 +62,13 @@ pub fn movers<'a>(
     chosen.sort_unstable_by(largest_first);
     chosen.dedup();
 
+    let within = problem.prefixes_within(chosen.iter().copied()).into_iter();
     let position_of: HashMap<PrefixId, usize> = chosen.iter().copied().zip(0..).collect();
     let new_mover =
         |id| Mover { id, entry: problem.entry(id), followers: Vec::new(), expected_share: 0.0, present_share: 0.0 };
     let mut movers: Vec<Mover<'_>> = chosen.into_iter().map(new_mover).collect();
     let mut demands = BTreeMap::new();
-    each_following(problem, lattice, &expected, |follower, leader, scenario| {
+    each_following(problem, lattice, &expected, within, |follower, leader, scenario| {
         let Some(&position) = position_of.get(&leader) else { return };
         let demand = demands.entry((position, scenario)).or_insert_with(|| vec![0.0; samples.count()]);
         samples.add_demand(follower, demand);
@@ -81,15 +83,21 @@ pub fn movers<'a>(
     movers
 }
 
-/// Visits each prefix with traffic, each prefix whose ranking it may follow, and each scenario from which it does.
+/// Visits each of `prefixes` with traffic, each prefix whose ranking it may follow, and each scenario from which it does.
 fn each_following(
     problem: &Problem,
     lattice: &Lattice,
     expected: &[f32],
+    prefixes: impl Iterator<Item = PrefixId>,
     mut visit: impl FnMut(PrefixId, PrefixId, usize),
 ) {
     let scenarios = problem.scenarios();
-    for (id, _) in problem.entries().filter(|(id, entry)| expected[id.index()] > 0.0 || entry.demand > 0.0) {
+    for id in prefixes.filter(|&id| expected[id.index()] > 0.0 || problem.entry(id).demand > 0.0) {
+        if problem.entry(id).default.len() > lattice.most_failed {
+            // Some link of its own is always left.
+            visit(id, id, 0);
+            continue;
+        }
         let mut tried = LinkSet::EMPTY;
         for leader in problem.chain(id) {
             let regular = tried.iter().try_fold(0, |scenario, link| lattice.with(scenario, link));

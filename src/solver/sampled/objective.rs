@@ -31,7 +31,7 @@ pub trait SampledObjective {
 
     /// What it costs to give all traffic another first choice, as a share of the scale.
     fn move_price(&self) -> f64 {
-        0.2
+        0.45
     }
 
     /// What a ranking costs whatever the loads, when its prefix has this share of the expected demand.
@@ -68,9 +68,9 @@ fn worst_omega_slope(omega: f32) -> f32 {
 }
 
 impl SampledObjective for ExpectedBalance {
-    /// `min_gain` is a share of the plain score, which the extra weight on the worst ω about doubles.
+    /// `min_gain` is a share of the plain score, which the extra weight on the worst ω makes about 2.5 times as large.
     fn required_gain(&self, min_gain: f64) -> f64 {
-        min_gain / 2.0
+        min_gain / 2.5
     }
 
     fn cost(&self, loads: &SampledLoads<'_>, weights: &[f32]) -> f64 {

@@ -2,19 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use super::tail::TailDemand;
 use crate::model::{PrefixEntry, PrefixId, Problem, ProblemBuilder, ProblemError};
 
 /// Each prefix's demand in each sample: a series of its own, plus its part of a tail that rises and falls as one.
 ///
 /// A *series* has one value for each sample, oldest first.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct DemandSamples<'a> {
     /// Each sample's share of the forecast; they add up to 1.
     pub weights: Vec<f32>,
     /// The series of the large prefixes.
     pub own: BTreeMap<PrefixId, Vec<f32>>,
-    /// By prefix, the demand that follows `tail_factors`.
-    pub tail: &'a [f32],
+    /// The demand that follows `tail_factors`.
+    pub tail: &'a TailDemand,
     pub tail_factors: Vec<f32>,
 }
 
@@ -31,7 +32,7 @@ impl DemandSamples<'_> {
     /// Each prefix's weighted mean.
     pub fn expected_demands(&self) -> Vec<f32> {
         let factor = self.expected(&self.tail_factors) as f32;
-        let mut demands: Vec<f32> = self.tail.iter().map(|tail| tail * factor).collect();
+        let mut demands: Vec<f32> = self.tail.demands.iter().map(|tail| tail * factor).collect();
         self.own.iter().for_each(|(id, series)| demands[id.index()] += self.expected(series) as f32);
         demands
     }
@@ -61,14 +62,14 @@ impl DemandSamples<'_> {
     /// The series of all demand.
     pub fn totals(&self) -> Vec<f32> {
         let mut totals = vec![0.0; self.count()];
-        add_scaled(&mut totals, &self.tail_factors, self.tail.iter().copied().map(f64::from).sum::<f64>() as f32);
+        add_scaled(&mut totals, &self.tail_factors, self.tail.total as f32);
         self.own.values().for_each(|series| add_scaled(&mut totals, series, 1.0));
         totals
     }
 
     /// Adds one prefix's demand to a series.
     pub fn add_demand(&self, id: PrefixId, series: &mut [f32]) {
-        add_scaled(series, &self.tail_factors, self.tail[id.index()]);
+        add_scaled(series, &self.tail_factors, self.tail.demands[id.index()]);
         if let Some(own) = self.own.get(&id) {
             add_scaled(series, own, 1.0);
         }

@@ -24,7 +24,7 @@ const FIGURES: [&str; 4] = ["mean_worst_omega", "at_risk_share", "plans_per_day"
 const LIVE_PERIOD: Duration = Duration::from_secs(1);
 const EXPORTS_IN_A_PERIOD: u32 = 10;
 const PERIODS_IN_A_DAY: usize = 288;
-const LIVE_DAYS: usize = 7;
+const LIVE_DAYS: usize = 4;
 
 fn tool(name: &str) -> Command {
     let mut python = Command::new("python3");

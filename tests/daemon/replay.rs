@@ -103,6 +103,22 @@ fn noise_and_a_burst_move_nothing_and_a_lasting_shift_is_met_within_three_period
 }
 
 #[test]
+fn economy_meets_a_threat_with_new_backups_and_moves_no_traffic() {
+    let replay = |series: &Series| Replayed::of(&series.site("objective = 'economy'\nmax_failures = 1"), &[]);
+    let mut series = Series::steady(320, 0.05);
+    let settled = replay(&series).in_force(series.time(310)).clone();
+    // What falls on the small link `b` when `a` fails grows past its capacity, though `a` itself still has room.
+    let lands_on_b = |prefix: usize| exit(&settled, prefix, &[0]) == 1;
+    let growth = 10.3e9 / series.loads(310, &settled, &[0])[1];
+    series.scale(310..320, |prefix| if lands_on_b(prefix) { growth } else { 0.5 });
+    assert!(series.worst_omega(312, &settled, 1) > 1.0 && series.omega(312, &settled, &[]) < 1.0);
+    let replayed = replay(&series);
+    let remedy = replayed.in_force(series.time(312));
+    assert!(series.worst_omega(312, remedy, 1) < 1.0);
+    assert!((0..16).all(|prefix| exit(remedy, prefix, &[]) == exit(&settled, prefix, &[])));
+}
+
+#[test]
 fn an_overload_from_one_bursting_prefix_moves_that_prefix_alone() {
     let mut series = Series::steady(43, 0.05);
     let settled = Replayed::of(&series.site(""), &[]).in_force(series.time(40)).clone();

@@ -101,24 +101,31 @@ impl SampledSearch<'_> {
         let omega_under =
             |plan: &Plan| newest_worst_omega(&SampledLoads::of(self.problem, plan, &self.forecast.to_fit));
         let mut after = next.as_ref().map_or(before, omega_under);
-        // Under the economy objective the limits hold for the busy time, and one period is no reason to move or to stay.
-        let minds_the_newest = !self.problem.network().objective.is_economy();
-        if minds_the_newest && after > before.max(REMEDIED_OMEGA) {
+        if after > before.max(REMEDIED_OMEGA) {
             // After a shift, the older samples would pull the plan back into the risk.
             (next, limited, after) = (None, false, before);
         }
-        if minds_the_newest && after > THREATENING_OMEGA {
-            let forecast = &self.forecast.favouring_the_newest();
-            let urgent = SampledSearch { forecast, ..*self };
-            let (remedy, is_partial) = urgent.improve(&Fitting::new(&urgent, &start), previous, calm);
-            if remedy
-                .as_ref()
-                .is_some_and(|remedy| omega_under(remedy) <= REMEDIED_OMEGA.max(after * (1.0 - LEAST_REMEDY)))
-            {
+        if after > THREATENING_OMEGA {
+            let (remedy, is_partial) = self.remedy(&start, previous, calm);
+            let enough = REMEDIED_OMEGA.max(after * (1.0 - LEAST_REMEDY));
+            if remedy.as_ref().is_some_and(|remedy| omega_under(remedy) <= enough) {
                 (next, limited) = (remedy, is_partial);
             }
         }
         Revision { improved: next.is_some(), plan: next.unwrap_or_else(|| start.clone()), repaired, limited }
+    }
+
+    /// As [`Self::improve`], for when a failure would overload a link in the newest sample.
+    fn remedy(&self, start: &Plan, previous: &Plan, calm: &Calm) -> (Option<Plan>, bool) {
+        let forecast = &self.forecast.favouring_the_newest();
+        let urgent = SampledSearch { forecast, ..*self };
+        let fitting = Fitting::new(&urgent, start);
+        if self.problem.network().objective.is_economy() {
+            // It may be a burst. New backups cost nothing, while moved traffic uses up other links' free time.
+            (Some(fitting.best_step(calm.min_gain, 0.0)).filter(|plan| fitting.gains(plan, LEAST_GAIN)), false)
+        } else {
+            urgent.improve(&fitting, previous, calm)
+        }
     }
 
     /// A better plan, if there is one that gains enough, and whether `max_moved_share` held part of it back.

@@ -104,17 +104,17 @@ fn noise_and_a_burst_move_nothing_and_a_lasting_shift_is_met_within_three_period
 
 #[test]
 fn economy_meets_a_threat_with_new_backups_and_moves_no_traffic() {
-    let replay = |series: &Series| Replayed::of(&series.site("objective = 'economy'\nmax_failures = 1"), &[]);
-    let mut series = Series::steady(320, 0.05);
+    let replay = |series: &Series| Replayed::of(&series.site("objective = 'economy'"), &[]);
+    let mut series = Series::steady(320, 0.02);
+    series.scale(0..320, |_| 1.2);
     let settled = replay(&series).in_force(series.time(310)).clone();
-    // What falls on the small link `b` when `a` fails grows past its capacity, though `a` itself still has room.
-    let lands_on_b = |prefix: usize| exit(&settled, prefix, &[0]) == 1;
-    let growth = 10.3e9 / series.loads(310, &settled, &[0])[1];
-    series.scale(310..320, |prefix| if lands_on_b(prefix) { growth } else { 0.5 });
-    assert!(series.worst_omega(312, &settled, 1) > 1.0 && series.omega(312, &settled, &[]) < 1.0);
+    // What lands on `b` when both large links fail grows past its capacity, while `a` gets room.
+    let growth = 10.5e9 / series.loads(310, &settled, &[2, 3])[1];
+    series.scale(310..320, |prefix| if exit(&settled, prefix, &[2, 3]) == 1 { growth } else { 0.6 });
+    assert!(series.worst_omega(312, &settled, 2) > 1.0 && series.omega(312, &settled, &[]) < 0.9, "{settled}");
     let replayed = replay(&series);
     let remedy = replayed.in_force(series.time(312));
-    assert!(series.worst_omega(312, remedy, 1) < 1.0);
+    assert!(series.worst_omega(312, remedy, 2) < 1.0, "{settled} {remedy}");
     assert!((0..16).all(|prefix| exit(remedy, prefix, &[]) == exit(&settled, prefix, &[])));
 }
 

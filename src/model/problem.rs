@@ -285,6 +285,10 @@ impl Problem {
         (0..self.prefix_count() as u32).map(|id| (PrefixId(id), self.entry(PrefixId(id))))
     }
 
+    pub fn demands(&self) -> impl Iterator<Item = (PrefixId, f64)> {
+        (0..).map(PrefixId).zip(self.parts.rows.iter().map(|row| row.demand))
+    }
+
     pub fn find(&self, prefix: IpNet) -> Option<PrefixId> {
         self.index.find(prefix).map(|place| self.row_of[place.index()])
     }

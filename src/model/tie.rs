@@ -12,7 +12,7 @@ use super::{LinkId, LinkSet};
 const LEAST_MEASURED_SHARE: f64 = 0.005;
 
 /// Which equal eBGP routes a router shares traffic over.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Multipath {
     #[default]
@@ -22,7 +22,7 @@ pub enum Multipath {
 }
 
 /// The share of traffic to which a router is nearest.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct TrafficShare(u16);
 
 impl TrafficShare {
@@ -41,7 +41,7 @@ impl TrafficShare {
 }
 
 /// Where a router's share comes from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum ShareSource {
     Settings,
     Flows,
@@ -50,7 +50,7 @@ pub enum ShareSource {
 }
 
 /// How one router takes part in ties.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct TiedRouter {
     /// It only tells routers apart.
     pub number: u8,
@@ -69,7 +69,7 @@ impl TiedRouter {
 }
 
 /// What decides a tie, for one link's route to one prefix.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct TieMark {
     /// Adjacent routes of one level are equal in local preference, path length and origin.
     pub level: u8,

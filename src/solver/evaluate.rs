@@ -2,7 +2,7 @@
 
 use super::lattice::Lattice;
 use super::ranking::forwarding_order;
-use super::split::SplitCases;
+use super::split::{SplitCases, merging_ties};
 use crate::model::{Balance, Evaluation, Link, LinkId, LinkSet, Outcome, Plan, PrefixId, Problem};
 
 /// A plan's outcome in each scenario. Rankings are followed as a router would follow them, whatever the tiers.
@@ -16,14 +16,14 @@ pub fn evaluate(problem: &Problem, plan: &Plan) -> Evaluation {
 pub fn evaluate_pessimistic(problem: &Problem, plan: &Plan) -> Evaluation {
     let mut ledger = LoadLedger::new(problem);
     let width = problem.links().len() + 1;
-    for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
+    merging_ties(problem, plan, ledger.lattice.most_failed, problem.demands(), |id, demand| {
         if problem.may_split(id) {
             let cases = SplitCases { problem, lattice: &ledger.lattice, plan, id };
-            cases.book(|portion| portion.most, booking_into(&mut ledger.rows, width, entry.demand));
+            cases.book(|portion| portion.most, booking_into(&mut ledger.rows, width, demand));
         } else {
-            ledger.add_prefix(plan, id, entry.demand);
+            ledger.add_prefix(plan, id, demand);
         }
-    }
+    });
     ledger.finish()
 }
 
@@ -127,10 +127,14 @@ impl<'a> LoadLedger<'a> {
 
     pub fn of(problem: &'a Problem, plan: &Plan) -> LoadLedger<'a> {
         let mut ledger = LoadLedger::new(problem);
-        for (id, entry) in problem.entries().filter(|(_, entry)| entry.demand > 0.0) {
-            ledger.add_prefix(plan, id, entry.demand);
-        }
+        ledger.add_prefixes(plan, problem.demands());
         ledger
+    }
+
+    /// Books each prefix's traffic.
+    pub fn add_prefixes(&mut self, plan: &Plan, demands: impl Iterator<Item = (PrefixId, f64)>) {
+        let (problem, most_failed) = (self.problem, self.lattice.most_failed);
+        merging_ties(problem, plan, most_failed, demands, |id, demand| self.add_prefix(plan, id, demand));
     }
 
     /// Books this much traffic to a prefix.

@@ -3,8 +3,10 @@
 //! A prefix's traffic divides in one way for as long as the links that this rests on stay up. So its scenarios fall
 //! into a few *cases*: some links are down, some are up, and the rest make no difference.
 
+use foldhash::HashMap;
+
 use super::lattice::Lattice;
-use crate::model::{Division, LinkId, LinkSet, Plan, Portion, PrefixId, Problem, Ranking};
+use crate::model::{Division, LinkId, LinkSet, Plan, Portion, PrefixEntry, PrefixId, Problem, Ranking};
 
 /// The scenarios of one prefix's traffic.
 pub struct SplitCases<'a> {
@@ -76,6 +78,35 @@ impl SplitCases<'_> {
     }
 }
 
+/// Visits each prefix with its demand, but unsteered ones whose ties fall alike as one: the first, with the sum.
+///
+/// A tie takes long to work through, and a real table has few kinds of them. No scenario has more than `most_failed`.
+pub fn merging_ties(
+    problem: &Problem,
+    plan: &Plan,
+    most_failed: usize,
+    demands: impl Iterator<Item = (PrefixId, f64)>,
+    mut visit: impl FnMut(PrefixId, f64),
+) {
+    let (mut merged, mut position_of) = (Vec::new(), HashMap::default());
+    for (id, demand) in demands.filter(|&(_, demand)| demand > 0.0) {
+        let PrefixEntry { default, ties, .. } = problem.entry(id);
+        match ties.get(most_failed).filter(|_| plan.ranking(id).is_empty()) {
+            Some(last_needed) => {
+                let equals = ties[most_failed..].iter().take_while(|mark| mark.level == last_needed.level);
+                let needed = most_failed + equals.count();
+                let position = *position_of.entry((&default[..needed], &ties[..needed])).or_insert(merged.len());
+                if position == merged.len() {
+                    merged.push((id, 0.0));
+                }
+                merged[position].1 += demand;
+            }
+            None => visit(id, demand),
+        }
+    }
+    merged.into_iter().for_each(|(id, demand)| visit(id, demand));
+}
+
 /// The demand whose exit, in some scenario, rests on a tie that nothing has settled.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct GuessedDemand {
@@ -93,7 +124,8 @@ pub fn guessed_demand(problem: &Problem, plan: &Plan) -> GuessedDemand {
     }
     let lattice = &Lattice::new(problem);
     let may_guess = |id| problem.chain(id).flat_map(|id| problem.entry(id).ties).any(|mark| !mark.router.is_stated());
-    for (id, entry) in problem.entries().filter(|&(id, entry)| entry.demand > 0.0 && may_guess(id)) {
+    let demands = problem.demands().filter(|&(id, _)| may_guess(id));
+    merging_ties(problem, plan, lattice.most_failed, demands, |id, demand| {
         let mut is_guess = false;
         SplitCases { problem, lattice, plan, id }.each_division(|division| {
             for portion in division.iter().filter(|portion| portion.most > 0.0) {
@@ -107,8 +139,8 @@ pub fn guessed_demand(problem: &Problem, plan: &Plan) -> GuessedDemand {
             }
         });
         if is_guess {
-            guessed.demand += entry.demand;
+            guessed.demand += demand;
         }
-    }
+    });
     guessed
 }

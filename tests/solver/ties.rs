@@ -42,7 +42,7 @@ fn tied(seed: u64, routers: [TiedRouter; ROUTERS]) -> Problem {
     let (plain, mut rng) = (awkward(seed, 7, 12), Rng::with_seed(seed));
     let homes: Vec<_> = plain.links().iter().map(|_| (routers[rng.usize(..ROUTERS)], rng.u8(..3))).collect();
     let mut builder = ProblemBuilder::new(plain.network().clone()).unwrap();
-    for (_, entry) in plain.entries() {
+    for (id, entry) in plain.entries() {
         let (mut level, mut ties) = (0, Vec::new());
         for link in entry.default {
             level += u8::from(rng.f64() < 0.25);
@@ -50,6 +50,10 @@ fn tied(seed: u64, routers: [TiedRouter; ROUTERS]) -> Problem {
             ties.push(TieMark { level, neighbor_as, med: u8::from(rng.f64() < 0.25), tie_break: 0, router });
         }
         builder.push(PrefixEntry { ties: &ties, ..entry }).unwrap();
+        // A twin that differs only in its last route, which may or may not matter, and in what covers it.
+        ties.last_mut().into_iter().for_each(|last| last.level += id.0 as u8 % 2);
+        let prefix = format!("172.16.{}.0/24", id.0).parse().unwrap();
+        builder.push(PrefixEntry { prefix, ties: &ties, ..entry }).unwrap();
     }
     builder.finish().unwrap()
 }

@@ -15,10 +15,8 @@ pub struct TailDemand {
 
 impl TailDemand {
     pub fn new(problem: &Problem, demands: Vec<f32>) -> TailDemand {
-        let (mut ledger, unsteered) = (LoadLedger::new(problem), Plan::default());
-        for (id, &demand) in (0..).map(PrefixId).zip(&demands).filter(|(_, demand)| **demand > 0.0) {
-            ledger.add_prefix(&unsteered, id, demand.into());
-        }
+        let mut ledger = LoadLedger::new(problem);
+        ledger.add_prefixes(&Plan::default(), (0..).map(PrefixId).zip(demands.iter().copied().map(f64::from)));
         TailDemand { total: demands.iter().copied().map(f64::from).sum(), demands, unsteered_rows: ledger.rows }
     }
 

@@ -40,6 +40,11 @@ pub fn counted(number: impl std::fmt::Display, noun: &str) -> String {
     format!("{number} {noun}{}", if number == "1" { "" } else { plural_ending })
 }
 
+/// A utilisation in whole percent. An overload never reads as 100%.
+pub fn percent(utilization: f64) -> String {
+    format!("{:.0}%", if utilization > 1.0 { utilization.max(1.01) } else { utilization } * 100.0)
+}
+
 /// Control characters, line separators, and the marks that change the direction of writing.
 fn rearranges_text(c: char) -> bool {
     c.is_control()

@@ -9,13 +9,12 @@ use super::{ConfigArg, Failure, Format};
 use crate::clock::unix_now;
 use crate::control_socket;
 use crate::controller::{EconomyChange, NextPlan, Order, Reply};
-use crate::http::api::percent;
 use crate::model::{Bps, LinkName};
 use crate::planner::DrainRemainder;
 use crate::policy::{Publication, Publisher};
 use crate::settings::Settings;
 use crate::state::{PlanSummary, Reason, Store};
-use crate::text::counted;
+use crate::text::{counted, percent};
 
 /// The table shows this many changes; JSON has them all.
 const CHANGES_SHOWN: usize = 30;

@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::summary::summary;
 use super::{ConfigArg, Failure, Format};
 use crate::demand::Demand;
-use crate::http::api::{guess_remark, percent};
+use crate::http::api::guess_remark;
 use crate::model::{Bps, Rankings};
 use crate::planner::{
     ByPolicy, DemandShares, GuessSummary, LinksByFamily, PosedProblem, RoutesAndDemand, ScoredPlan, propose,
@@ -19,6 +19,7 @@ use crate::routes::Routes;
 use crate::settings::Settings;
 use crate::solver::{PlanReport, write_problem};
 use crate::sources;
+use crate::text::percent;
 
 #[derive(clap::Args)]
 pub struct PlanArgs {

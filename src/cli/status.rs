@@ -5,10 +5,9 @@ use std::time::Duration;
 use super::client::{Client, READ_PATIENCE, Request, remarks};
 use super::output::table;
 use super::{Failure, Format};
-use crate::http::api::{Exposure, Status, percent};
+use crate::http::api::{Exposure, Status};
 use crate::model::Bps;
-use crate::text::counted;
-use crate::text::printable;
+use crate::text::{counted, percent, printable};
 
 pub fn run(client: &Client, format: Format) -> Result<(), Failure> {
     client.show(&Request { endpoint: "status", parameters: &[], patience: READ_PATIENCE }, format, describe)

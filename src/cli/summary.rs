@@ -1,9 +1,9 @@
 //! A plan's figures as a few small tables.
 
 use super::output::table;
-use crate::http::api::percent;
 use crate::model::{LinkName, Network, Summary};
 use crate::solver::{EconomyReport, PlanReport, ScenarioReport};
+use crate::text::percent;
 
 /// How many of the worst scenarios are named.
 const WORST_SHOWN: usize = 5;

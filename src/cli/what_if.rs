@@ -6,11 +6,11 @@ use super::client::{Client, Request, WHAT_IF_PATIENCE, remarks};
 use super::output::table;
 use super::plan::plan_from_files;
 use super::{Failure, Format};
-use crate::http::api::{Answer, percent};
+use crate::http::api::Answer;
 use crate::model::Bps;
 use crate::planner::{Compared, FurtherFailure, OperatingState, WhatIf, WhatIfQuestion};
 use crate::settings::Settings;
-use crate::text::counted;
+use crate::text::{counted, percent};
 
 #[derive(clap::Args)]
 pub struct WhatIfArgs {

@@ -2,6 +2,7 @@
 
 use super::{Controller, Hold, HoldCause};
 use crate::planner::ScoredPlan;
+use crate::text::percent;
 
 impl Controller {
     /// A reply waits for the rollout, so that is no hold to tell of.
@@ -48,6 +49,6 @@ pub(super) fn planned_overload(scored: &ScoredPlan) -> String {
     let links = scored.posed.problem.links().iter().zip(&scored.evaluations.robust.outcomes[0].loads);
     let fullest = links.map(|(link, load)| (&link.name, load / link.capacity)).max_by(|a, b| a.1.total_cmp(&b.1));
     fullest.filter(|&(_, utilization)| utilization > 1.0).map_or(String::new(), |(link, utilization)| {
-        format!(" Warning: {link} is overloaded, at {:.0}%.", utilization.max(1.01) * 100.0)
+        format!(" Warning: {link} is overloaded, at {}.", percent(utilization))
     })
 }

@@ -94,15 +94,15 @@ impl DiffJob {
             Err(hold) => return Reply::failed(format!("there is no next plan: {}", hold.detail)),
         };
         let (problem, current) = (&self.posed.problem, self.basis.current.unwrap_or_default());
+        let is_economy = problem.network().objective.is_economy();
         let [(published, published_terms), (next, next_terms)] = [&current, &proposal.rankings].map(|rankings| {
             let plan = self.posed.as_routers_follow(rankings);
             let evaluation = evaluate(problem, &plan);
-            (evaluation.summary(), EconomyFigures::of(problem, &plan, &evaluation))
+            (evaluation.summary(), is_economy.then(|| EconomyFigures::of(problem, &plan, &evaluation)))
         });
-        let is_economy = problem.network().objective.is_economy();
         let next = NextPlan {
             difference: PlanDifference::between(&current, &proposal.rankings, Some(problem)),
-            economy: is_economy.then_some(EconomyChange { published: published_terms, next: next_terms }),
+            economy: published_terms.zip(next_terms).map(|(published, next)| EconomyChange { published, next }),
             published,
             next,
         };

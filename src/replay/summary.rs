@@ -7,8 +7,8 @@ use super::record::{PeriodOutcome, PeriodRecord};
 use crate::billing::{BillingMonth, billed_level};
 use crate::clock::date_and_time;
 use crate::demand::history::DAY_SECONDS;
-use crate::http::api::percent;
 use crate::planner::ByPolicy;
+use crate::text::percent;
 
 /// Less of the demand than this may go unrouted without a note.
 const NOTABLE_SHARE: f64 = 0.01;

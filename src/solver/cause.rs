@@ -90,6 +90,7 @@ impl<'a> Diagnosis<'a> {
         let smallest_link = problem.links().iter().map(|link| link.capacity).fold(f64::INFINITY, f64::min);
         let (mut suspects, mut weight_to_beat) = (Vec::new(), 0.0);
         for (id, entry) in loaded {
+            // Most prefixes are too small to be worth weighing, even on the smallest link.
             if entry.demand / smallest_link >= weight_to_beat {
                 suspects.push(weigh(id, entry.demand));
             }

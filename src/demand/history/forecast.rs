@@ -18,8 +18,8 @@ impl ForecastMix {
     /// For bills, to which every hour counts alike. The next few are like the recent periods, and those that are left of
     /// the month after that are like the whole week.
     pub fn rest_of_month(seconds_left: Option<f64>) -> ForecastMix {
-        let share_of = |seconds: f64| seconds / seconds_left.unwrap_or(f64::INFINITY).max(1.0);
-        let recent = share_of(RECENT_LASTS_SECONDS).clamp(0.02, MOST_RECENT);
+        let seconds_left = seconds_left.unwrap_or(f64::INFINITY).max(1.0);
+        let recent = (RECENT_LASTS_SECONDS / seconds_left).clamp(0.02, MOST_RECENT);
         ForecastMix { newest: 0.01, busiest: 0.005, rest: [recent, 0.05, 0.95 - recent] }
     }
 }

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::ties::pessimism;
-use super::verdict::{Level, Verdict, percent};
+use super::verdict::{Level, Verdict};
 use crate::controller::ControllerView;
 use crate::planner::{BusyTime, ByPolicy, ScoredPlan};
+use crate::text::percent;
 
 /// Longer histories are thinned to about this many points.
 const MOST_POINTS: usize = 600;

@@ -1,9 +1,9 @@
 //! What keeps figures that look safe from being believed.
 
-use super::percent;
 use crate::controller::{ControllerView, LinkView};
 use crate::model::Bps;
 use crate::planner::ScoredPlan;
+use crate::text::percent;
 
 /// A link that is measured at this share of its capacity may be dropping traffic, which counters do not count.
 const FULL: f64 = 0.95;

@@ -34,7 +34,6 @@ pub use status::Status;
 pub use ties::guess_remark;
 #[cfg(feature = "internals")]
 pub use verdict::Level;
-pub use verdict::percent;
 
 const ENDPOINTS: [(&str, &str); 9] = [
     ("/api/v1/status", "The verdict, the links, recent plans, and the health of feeds and policy files."),

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 
+use super::ApiError;
 use super::parameters::Page;
-use super::{ApiError, percent};
 use crate::controller::ControllerView;
 use crate::model::{Balance, Evaluation, LinkName, LinkSet, Outcome};
 use crate::planner::{ByPolicy, Figures, ScoredPlan, failed_links};
 use crate::solver::{Cause, ScenarioReport};
+use crate::text::percent;
 
 #[derive(Serialize)]
 pub struct Scenario {

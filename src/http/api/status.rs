@@ -6,7 +6,7 @@ use super::answer::{Policy, caveats, has_unnamed_routers, scored_at};
 use super::busy_time::PeakFigures;
 use super::exposure::Exposure;
 use super::health::{Component, components};
-use super::verdict::{Verdict, percent};
+use super::verdict::Verdict;
 use crate::billing::RunningBill;
 use crate::clock::unix_now;
 use crate::controller::{ControllerView, LinkView, RouteKnowledge};
@@ -14,6 +14,7 @@ use crate::model::{Bps, LinkName};
 use crate::planner::{ByPolicy, Figures, GuessSummary, PolicyLoss, ServiceState};
 use crate::solver::{EconomyReport, Shortfall, Summaries};
 use crate::state::PlanSummary;
+use crate::text::percent;
 
 const RECENT_PLANS: usize = 10;
 /// How many links over their limits get a caveat.

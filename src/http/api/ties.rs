@@ -1,8 +1,8 @@
 //! What to say of figures that rest on guessed ties.
 
-use super::percent;
 use crate::model::{Bps, Evaluation};
 use crate::planner::{ScoredPlan, TieGuess};
+use crate::text::percent;
 
 /// A guess about less of the demand than this is not worth a remark, unless it may overload a link.
 const NOTABLE_SHARE: f64 = 0.001;

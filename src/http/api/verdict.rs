@@ -13,6 +13,7 @@ use super::ties::fewest_failures_in_doubt;
 use crate::controller::{Confidence, ControllerView};
 use crate::model::Bps;
 use crate::planner::{Figures, ScoredPlan, TieGuess};
+use crate::text::percent;
 
 /// A safe verdict is about every scenario, whole routers and risk groups among them.
 const ANY_SCENARIO: usize = usize::MAX;
@@ -36,11 +37,6 @@ pub enum Level {
     /// That is so now.
     Failing,
     Unknown,
-}
-
-/// A utilisation in whole percent. An overload never reads as 100%.
-pub fn percent(utilization: f64) -> String {
-    format!("{:.0}%", if utilization > 1.0 { utilization.max(1.01) } else { utilization } * 100.0)
 }
 
 impl Verdict {
